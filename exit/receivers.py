@@ -182,7 +182,8 @@ class Receiver:
         if self._is_concatenated:
             return trajectory(model.built, self._link(self._own_db), seed=seed, label=label)  # type: ignore[arg-type]
         rng = streams.generator(seed, "seed")
-        word = model.encode(streams.random_bits(rng, (1, model.bits)))
+        payload = streams.random_bits(rng, (1, model.bits))
+        word = model.encode(payload)
         if model._feeds_back:
             mapper, heard = model._sent_over(word, model._channel, rng)
             detector = model._detector(mapper, heard._flattened(), model.coded_bits)
@@ -190,18 +191,14 @@ class Receiver:
             llr = model.transmit(word, model._channel, rng)
             detector = together([], 1, model.coded_bits, llr)
         if self._ldpc:
-            return Trajectory(list(self._on_edges(self._ldpc, detector, word)), label)
+            return Trajectory(list(self._on_edges(self._ldpc, detector, payload)), label)
         receiver = model._receiver(detector)
         closing = [1] if len(receiver.loop.stages) > 2 else []  # The middle stage speaks for the decoder.
         return Trajectory(traced(receiver.loop, receiver.schedule + closing, 0, word), label)
 
-    def _on_edges(self, code: phy.LdpcCode, detector: phy.Stage, word: Bits) -> Iterator[float]:
+    def _on_edges(self, code: phy.LdpcCode, detector: phy.Stage, payload: Bits) -> Iterator[float]:
         model = self._model
-        whole = np.zeros((1, code._graph.width), np.uint8)
-        whole[:, code.sent_positions] = word
-        if len(code.punctured):
-            known = np.where(word, np.float32(-50), np.float32(50))
-            whole = (code.decode_soft(known).columns < 0).view(np.uint8)
+        whole = code._encode(model.packet(payload), np.arange(code._graph.width))
         truth = whole[:, code._graph.columns]
         stage = Propagation(code, 1, iterations=1)
         extrinsic = None
@@ -231,10 +228,21 @@ class Receiver:
             raise ValueError(f"low and high must be given together, got {low} and {high}")
         if low is None or high is None:
             found = tunnel.near(self._own_db)
+        elif self._model.probability is None:
+            found = tunnel.between(checks.number("low", low, -100, 100), checks.number("high", high, -100, 100))
         else:
-            ends = [self._to_db(checks.number(name, end, -100, 100)) for name, end in (("low", low), ("high", high))]
-            found = tunnel.between(*(ends if self._model.probability is None else ends[::-1]))
+            found = self._between_probabilities(tunnel, low, high)
         return Estimate(self._from_db(found.value), *sorted(map(self._from_db, found[1:])))
+
+    def _between_probabilities(self, tunnel: Tunnel, low: float, high: float) -> Estimate:
+        """Here the tunnel is open at the low end."""
+        if checks.probability("low", low) >= checks.probability("high", high):
+            raise ValueError(f"low must be below high, got {low:g} and {high:g}")
+        if tunnel.is_open(self._to_db(high)):
+            raise ValueError(f"the threshold is above the searched range: the tunnel is still open at high = {high:g}")
+        if not tunnel.is_open(self._to_db(low)):
+            raise ValueError(f"the threshold is below the searched range: the tunnel is closed even at low = {low:g}")
+        return tunnel.between(self._to_db(high), self._to_db(low))
 
     def limit(self) -> float:
         """The level at which the capacity of the channel, for equally likely symbols, equals the scheme's rate.

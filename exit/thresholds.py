@@ -65,16 +65,19 @@ class Tunnel:
     def near(self, start: float) -> Estimate:
         return self._with_interval(crossing(self._gain, start, "the threshold"))
 
+    def is_open(self, snr_db: float) -> bool:
+        return self._gain(snr_db) > 0
+
     def between(self, low: float, high: float) -> Estimate:
         from scipy.optimize import brentq
 
         if low >= high:
             raise ValueError(f"low must be below high, got {low:g} and {high:g}")
-        if self._gain(low) > 0:
+        if self.is_open(low):
             raise ValueError(
                 f"the threshold is below the searched range: the tunnel is already open at low = {low:g} dB"
             )
-        if self._gain(high) <= 0:
+        if not self.is_open(high):
             raise ValueError(
                 f"the threshold is above the searched range: the tunnel is still closed at high = {high:g} dB"
             )

@@ -74,15 +74,22 @@ class Layout:
         choices = [(self._estimates, is_short, bound) for is_short in (False, True) for bound in (bounds[-1:], [])]
         if len(self._estimates) == _MOST_MEASURES:
             choices += [([name for name in self._estimates if name != "ber"], True, []), choices[-1]]
-        for self._estimates, self._is_short, self._bounds in choices:
-            each = [15 if self._is_short else 27 if name in _RATES else 22 for name in self._estimates]
-            self.headings = [*swept, "frames", "errors", *self._effective, *self._estimates, *self._bounds]
-            self._widths = list(map(max, [*leading_widths, 9, 6, *[9] * is_sampled, *each, 9], map(len, self.headings)))
+        for choice in choices:
+            self._arrange(leading_widths, *choice)
             if sum(self._widths) + len(self._widths) - 1 <= width:
                 break
 
+    def _arrange(self, leading_widths: list[int], estimates: list[str], is_short: bool, bounds: list[str]) -> None:
+        self._estimates = estimates
+        self._is_short = is_short
+        self._bounds = bounds
+        self.headings = [*self._swept, "frames", "errors", *self._effective, *estimates, *bounds]
+        counts = [9, 6] + [9] * len(self._effective)
+        each = [15 if is_short else 27 if name in _RATES else 22 for name in estimates]
+        self._widths = list(map(max, [*leading_widths, *counts, *each, 9], map(len, self.headings)))
+
     def cells(self, row: Mapping[str, Any]) -> list[str]:
-        counts = [str(row["frames"]), str(row["frame_errors"])]
+        counts = [str(row["frames"]), _shown(row["frame_errors"])]
         counts += [f"{row.get('effective_errors', math.nan):.0f}".replace("nan", "-") for _ in self._effective]
         estimates = [_estimate(row, name, self._is_short) for name in self._estimates]
         bounds = [f"{row.get(name, math.nan):.3g}".replace("nan", "-") for name in self._bounds]

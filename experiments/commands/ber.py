@@ -43,9 +43,15 @@ def ber(
 
 
 def _title(scheme: SchemeOptions, channel: str | None) -> str:
+    """The scheme in short. What is swept is left to the legend."""
     code = " with ".join(filter(None, (scheme.code or "171, 133", scheme.parallel, scheme.inner)))
     sets_bits = code.lower().endswith((".alist", ".qc", "wifi-ldpc", "polar"))
     bits = None if sets_bits and not scheme.bits else f"{scheme.bits or 1024} bits"
-    settings = bits, scheme.decoder, scheme.modulation or "bpsk", channel or "awgn"
+    modulation = "own constellation" if scheme.constellation else scheme.modulation or "bpsk"
+    labels = "own labels" if scheme.labels else scheme.labelling
+    settings = [bits, scheme.decoder, scheme.precision, modulation, labels, channel or "awgn"]
+    for name in ("taps", "equaliser", "precoder", "feedback"):
+        if value := getattr(scheme, name):
+            settings.append(f"{name} {value}")
     title = ", ".join([code, *(text for text in settings if text and not {",", ":"} & set(text))])
     return title.replace("$", r"\$")

@@ -18,6 +18,7 @@ from ...net import sampling as losses
 from ...net.network import Delivery, as_packet_code
 from ...phy.sampling import option
 from ...sim import parameter
+from ...sim.results import is_weighted
 from .over_network import OverNetwork
 
 CodeName = Literal[
@@ -311,14 +312,18 @@ class Multihop(OverNetwork):
     def by_sink(results: sim.Results) -> sim.Results:
         """Results with several sinks, rearranged to a row for each point and sink.
 
+        Under importance sampling a sink's `frame_errors` is None, since its `fer` is weighted.
+
         Args:
             results: Results of this model on a topology with 2 to 64 sinks.
         """
-        rows, swept = [], results.varying()
+        rows = []
+        swept = results.varying()
         for row in results:
             for prefix in (name.removesuffix("fer_low") for name in row if re.fullmatch("sink_.+_fer_low", name)):
                 own = {name.removeprefix(prefix): value for name, value in row.items() if name.startswith(prefix)}
-                counts = {"frames": row["frames"], "frame_errors": round(own["fer"] * row["frames"])}
+                errors = None if is_weighted(row) else round(own["fer"] * row["frames"])
+                counts = {"frames": row["frames"], "frame_errors": errors}
                 shown = {
                     name: own[name] for start in ("fer", "goodput", "latency") for name in own if name.startswith(start)
                 }

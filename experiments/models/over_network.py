@@ -136,7 +136,8 @@ class OverNetwork(OverRadio):
             self.refuse(("erasure",), "a topology whose links have an esn0_db")
         if self.trace is not None and any({"esn0_db", "erasure"} & {*x} for *_, x in topology.routes.edges(data=True)):
             self.refuse(("trace",), "a topology whose links have an esn0_db or an erasure")
-        forwarding: Any = "all" if self.forwarding == "all" else _names(str(self.forwarding or ""), topology)
+        listed = "" if self.forwarding is None else str(self.forwarding)
+        forwarding: Any = "all" if listed == "all" else _names(listed, topology)
         return net.Network(topology, self._channel, forwarding=forwarding, rate=self.rate, burst=self.burst)
 
     @functools.cached_property

@@ -114,9 +114,12 @@ class Radio:
             esn0_db: The link's mean Es/N0.
             fading: Its slow fading, or None.
             kind: "table" for a `TableLink`, or "waveform" for a `WaveformLink`.
-            options: Arguments of `table`, such as `floor`.
+            options: Arguments of `table`, such as `floor`. A waveform link needs a table only for its `loss_rate`.
         """
+        for name in options:
+            checks.choice("the option", name, ("floor", "errors", "workers"))
         waveform = WaveformLink(self, esn0_db, fading, floor=options.get("floor", 1e-3))
+        waveform._table_options |= options
         if checks.choice("kind", kind, ("table", "waveform")) == "waveform":
             return waveform
         return TableLink(self.table(**options), esn0_db, fading)
@@ -169,7 +172,7 @@ class WaveformLink(Link):
 
     def __init__(self, radio: Radio, esn0_db: float, fading: Fading | None = None, *, floor: float = 1e-3) -> None:
         super().__init__(esn0_db, fading)
-        self._floor = checks.number("floor", floor, 1e-12, 0.1)
+        self._table_options: dict[str, Any] = {"floor": checks.number("floor", floor, 1e-12, 0.1)}
         if fading and radio.scheme.channel != "awgn":
             raise ValueError(f"fading needs a radio on awgn, got one on {radio.scheme.channel}")
         self.radio = radio
@@ -179,7 +182,7 @@ class WaveformLink(Link):
 
     @functools.cached_property
     def loss_rate(self) -> float:
-        return self.radio.link(self.esn0_db, self.fading, floor=self._floor).loss_rate
+        return self.radio.link(self.esn0_db, self.fading, **self._table_options).loss_rate
 
     def open(self, rng: Rng, streams: int = 1) -> "WaveformStream":
         return WaveformStream(self, rng, streams)

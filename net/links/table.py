@@ -277,8 +277,11 @@ class LinkTable:
             raise ValueError(
                 f"packet_bytes = {packet_bytes:g} cannot be scaled to: both lengths must be {shortest} bits or more"
             )
+        # The CRC and the tail are a smaller share of a longer packet.
+        padded = bits + check_bits + -(bits + check_bits) % getattr(code, "inputs", 1)
+        symbols = scheme._modem.symbols(code.length(padded))
         other = object.__new__(type(self))
-        vars(other).update(vars(self), packets=replace(self.packets, bits=bits))
+        vars(other).update(vars(self), packets=replace(self.packets, bits=bits, bits_per_symbol=bits / symbols))
         other._shift = math.log((bits + check_bits) / scheme._coded_input)
         return other
 

@@ -11,8 +11,8 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Array, Bits
 from ...sim import parameter
-from ..choice import Decoder
 from ..code import Code
+from ..code_parameters import Decoder
 from ..crc import Crc
 from ..modem.channels import Awgn, Channel, KnownFades, Rician
 from ..modem.modulation import Modulation

@@ -10,8 +10,8 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Bits, Llrs
 from ...sim import parameter
-from ..choice import Decoder
 from ..code import Code
+from ..code_parameters import Decoder
 from ..interleavers import Interleaver
 from ..llr import flip
 from ..modem.channels import Awgn

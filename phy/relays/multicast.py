@@ -8,8 +8,8 @@ import numpy as np
 from ... import sim
 from ...core import checks, streams
 from ...sim import parameter
-from ..choice import _FIXED_POINT
 from ..code import Code
+from ..code_parameters import FIXED_POINT
 from ..modem.channels import Awgn
 from ..nested.code import NestedCode
 from ..trellis.convolutional import ConvolutionalCode
@@ -61,7 +61,7 @@ class Multicast(NestingScheme):
         """The broadcast packet's code."""
         if self.code is not None:
             return self._build(self.code)
-        self._takes("G_B and G_M", "decoder", "puncture", "termination", *_FIXED_POINT)
+        self._takes("G_B and G_M", "decoder", "puncture", "termination", *FIXED_POINT)
         self._decoder_among("G_B and G_M", DECODERS, "viterbi")
         own = self._companion("broadcast_code")
         if own._fixed:
