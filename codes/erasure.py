@@ -146,7 +146,8 @@ class GilbertElliott(ErasureChannel):
             loss_rate: The share of packets lost.
             burst: The mean length of a run of losses, in packets.
         """
-        loss_rate, burst = checks.probability("loss_rate", loss_rate), checks.number("burst", burst, 1)
+        loss_rate = checks.probability("loss_rate", loss_rate)
+        burst = checks.number("burst", burst, 1)
         if loss_rate == 1:
             return cls(1.0, 0.0)
         shortest = loss_rate / (1 - loss_rate)
@@ -184,7 +185,8 @@ class _TwoStateStream(_Stream):
         self._bad = self._rng.random(self._streams) < channel.bad_share
 
     def draw(self, count: int) -> Array:
-        channel, uniform = self._channel, self._uniform(count)
+        channel = self._channel
+        uniform = self._uniform(count)
         bad = np.empty(uniform.shape, bool)
         _walk(self._bad, uniform, channel.good_to_bad, channel.bad_to_good, bad)
         if (channel.loss_good, channel.loss_bad) == (0, 1):
@@ -244,7 +246,8 @@ class ErasureTrace(ErasureChannel):
 
 class _Replay:
     def __init__(self, pattern: Array, positions: Array) -> None:
-        self._pattern, self._positions = pattern, positions
+        self._pattern = pattern
+        self._positions = positions
 
     def draw(self, count: int) -> Array:
         count = checks.integer("count", count, 0)

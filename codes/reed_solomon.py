@@ -14,7 +14,8 @@ from .xor.sparse import number_list
 
 __all__ = ["ReedSolomon"]
 
-MAX_N, MAX_K = 2**16, 2**12
+MAX_N = 2**16
+MAX_K = 2**12
 
 # GF(65536) is GF(256)[X] modulo X^2 + X + 34, in which X is primitive. The element a + bX is a + 256 b.
 _CONSTANT = 34
@@ -35,7 +36,8 @@ def _tables() -> tuple[Array, Array]:
     powers = np.array([1, 256])
     while len(powers) < _UNITS:
         (a, b), (c, d) = _as_matrices(powers[-1])
-        low, high = powers[1:] & 255, powers[1:] >> 8
+        low = powers[1:] & 255
+        high = powers[1:] >> 8
         next_low, next_high = (GF256.multiply(x, low) ^ GF256.multiply(y, high) for x, y in ((a, b), (c, d)))
         powers = np.concatenate([powers, next_low + 256 * next_high.astype(np.int64)])
     logarithms = np.zeros(_UNITS + 1, np.int32)

@@ -117,9 +117,11 @@ class _Receiver(bulk.Receiver):
         self._session = wire.stream_match(stream, packet_bytes, *names)
         self._max_memory = framing.memory_limit(max_memory)
         self._system: Eliminator | None = None
-        self._stream, self._fields = 0, b""
+        self._stream = 0
+        self._fields = b""
         # How every packet of the stream begins, and how long it is.
-        self._front, self._length = b"", 0
+        self._front = b""
+        self._length = 0
 
     @property
     def rank(self) -> int:

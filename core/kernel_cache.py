@@ -78,7 +78,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         for folder in _folders():
             with contextlib.suppress(OSError):
                 data = (folder / name).read_bytes()
-                checksum, body = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+                checksum = data[:_CHECKSUM_BYTES]
+                body = data[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(name.encode() + body).digest():
                     return compiler.CompileResult._rebuild(context, *serialize.pickle.loads(body))
         return None

@@ -47,10 +47,12 @@ def log1p(x: Value) -> Value:
 
 def log_ratio(top: Value, bottom: Value) -> Value:
     """log(top / bottom) for positive normal numbers, even where the quotient would overflow."""
-    top_bits, bottom_bits = top.view("int32"), bottom.view("int32")
+    top_bits = top.view("int32")
+    bottom_bits = bottom.view("int32")
     exponent = (top_bits - bottom_bits + (1 << 22)) >> 23
     shift = bottom_bits - (bottom_bits & 0x007FFFFF) - 0x3F800000
-    a, b = (top_bits - shift - (exponent << 23)).view("float32"), (bottom_bits - shift).view("float32")
+    a = (top_bits - shift - (exponent << 23)).view("float32")
+    b = (bottom_bits - shift).view("float32")
     z = (a - b) / (a + b)
     return fma(exponent.to("float32"), _LN2, z * _polynomial(z * z, [2 / (2 * n + 1) for n in range(5)]))
 

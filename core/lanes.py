@@ -118,7 +118,8 @@ class Value:
 
     def to(self, dtype: str) -> Value:
         """The same number in another type."""
-        before, after = _bit_width(self.dtype), _bit_width(dtype)
+        before = _bit_width(self.dtype)
+        after = _bit_width(dtype)
         signed = self.dtype[0] == "i"
         if self.dtype[0] == "f":
             name = "fptosi" if dtype[0] != "f" else "fpext" if after > before else "fptrunc"
@@ -184,7 +185,8 @@ def fma(left: Operand, right: Operand, addend: Operand) -> Value:
 def select(condition: Value, if_true: Operand, if_false: Operand) -> Value:
     yes, no = align(if_true, if_false)
     if condition.width and not yes.width:
-        yes, no = yes.spread(condition.width), no.spread(condition.width)
+        yes = yes.spread(condition.width)
+        no = no.spread(condition.width)
     return Value(builder().select(condition.raw, yes.raw, no.raw), yes.dtype)
 
 

@@ -187,7 +187,8 @@ class Demapper(Component):
         self.consistent = channel.modulation.demapper == "exact"
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
-        mapper, variance = self._channel.modulation, self._channel.noise_variance
+        mapper = self._channel.modulation
+        variance = self._channel.noise_variance
         bits = streams.random_bits(rng, (frames, mapper.symbols(length) * mapper.bits_per_symbol))
         received, gain = self._channel.receive(bits, rng)
         return bits, lambda prior: mapper.demodulate(received, variance, gain, prior=prior)

@@ -106,7 +106,9 @@ def _box_table() -> tuple[Array, Array]:
 @kernel
 def _box(first: Array, second: Array, below: Array, share: Array, out: Array) -> None:
     for row in range(len(out)):
-        a, b, found = first[row], second[row], out[row]
+        a = first[row]
+        b = second[row]
+        found = out[row]
         for i in range(len(a)):
             # The point below rises with j, so sums stay in registers until it changes.
             place = below[i, i]

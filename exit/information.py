@@ -94,7 +94,8 @@ def _binned(llr: Llrs, bits: Bits) -> Array:
     edges = np.unique(edges[edges > 0])
     cell = 4 * np.searchsorted(edges, np.abs(llr), side="right") + 2 * (llr < 0) + bits
     counts = np.bincount(cell.ravel(), minlength=4 * len(edges) + 4).reshape(-1, 2)
-    by_bin, by_bit = counts.sum(axis=1, keepdims=True), counts.sum(axis=0)
+    by_bin = counts.sum(axis=1, keepdims=True)
+    by_bit = counts.sum(axis=0)
     if not by_bit.all():
         raise ValueError("bits must hold both zeros and ones for the histogram method, got only one value")
     # The bits are taken as equally likely, whatever their shares of this sample.

@@ -202,7 +202,8 @@ def simulate(
     else:
         message = word = _drawn(second, rng, frames, frame_bits)[0][:frames]
         last = _carrying(second, word, rng)
-        last._inner, last._outer = last._outer, None
+        last._inner = last._outer
+        last._outer = None
     shuffle = phy.Interleaver(rng.permutation(word.shape[1]))
     stages, interleavers = _stages(first, shuffle.interleave(word), rng)
     loop = Loop([*stages, last], [*interleavers, shuffle])

@@ -20,14 +20,16 @@ def _mirrored(values: Array, width: int) -> Array:
 
 def _row(next_state: Array, word: Array, symbol: int, outputs: int) -> generators.Row:
     """One input's register, from its impulse response: the first dependence among the states is the feedback."""
-    state, response = int(next_state[0, symbol]), [int(word[0, symbol])]
+    state = int(next_state[0, symbol])
+    response = [int(word[0, symbol])]
     combinations = {0: 0}  # For each state in the span so far, which of the earlier states add up to it.
     while state not in combinations:
         combinations |= {old ^ state: used | 1 << len(response) - 1 for old, used in combinations.items()}
         response.append(int(word[state, 0]))
         state = int(next_state[state, 0])
     memory = len(response) - 1
-    feedback, forward = 1 << memory | combinations[state], []
+    feedback = 1 << memory | combinations[state]
+    forward = []
     for output in reversed(range(outputs)):
         taps = 0
         for delay, sent in enumerate(response):
@@ -45,8 +47,10 @@ def _is_linear(table: Array) -> bool:
 @functools.lru_cache(maxsize=16)
 def _generators(source: Any) -> generators.Generators:
     try:
-        next_state, word = np.asarray(source.next_state_table), np.asarray(source.output_table)
-        inputs, outputs = int(source.k), int(source.n)
+        next_state = np.asarray(source.next_state_table)
+        word = np.asarray(source.output_table)
+        inputs = int(source.k)
+        outputs = int(source.n)
     except AttributeError:
         raise ValueError(f"trellis must be a commpy Trellis, got {checks.brief(source)}") from None
     if next_state.size > structure.MAX_BRANCHES or not (_is_linear(next_state) and _is_linear(word)):
@@ -90,11 +94,14 @@ def to_commpy(code: phy.ConvolutionalCode | str) -> Any:
         >>> interop.to_commpy("5, 7").next_state_table.tolist()
         [[0, 2], [0, 2], [1, 3], [1, 3]]
     """
-    ours, coding = as_code("code", code), checks.extra("commpy.channelcoding", "commpy")
+    ours = as_code("code", code)
+    coding = checks.extra("commpy.channelcoding", "commpy")
     table = structure.build(ours._matrix, False)
     # Its constructor treats feedback and bit order in ways of its own, so it only makes room for our tables.
     theirs = coding.Trellis(np.array([0]), np.array([[1]]))
-    theirs.k, theirs.n, theirs.total_memory = ours.inputs, ours.outputs, table.states.bit_length() - 1
+    theirs.k = ours.inputs
+    theirs.n = ours.outputs
+    theirs.total_memory = table.states.bit_length() - 1
     theirs.number_states, theirs.number_inputs = table.next_state.shape
     symbols = _mirrored(np.arange(1 << ours.inputs), ours.inputs)
     theirs.next_state_table = table.next_state[:, symbols].astype(int)
@@ -150,7 +157,8 @@ def map_decode(
         [1, 0, 1]
     """
     checks.choice("mode", mode, ("decode", "compute"))
-    first, second = checks.llrs("sys_symbols", sys_symbols), checks.llrs("non_sys_symbols", non_sys_symbols)
+    first = checks.llrs("sys_symbols", sys_symbols)
+    second = checks.llrs("non_sys_symbols", non_sys_symbols)
     code = _truncated(trellis)
     if first.shape != second.shape or (code.inputs, code.outputs) != (1, 2):
         raise ValueError(

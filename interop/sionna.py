@@ -38,7 +38,8 @@ def _as_graph(block: Any, length: int) -> Any:
     """A TensorFlow block traced once for batches of any size. Run eagerly, the polar decoder is 40 times slower."""
     graphs = _GRAPHS.setdefault(block, {})
     if length not in graphs:
-        tensorflow, unowned = sys.modules["tensorflow"], weakref.proxy(block)
+        tensorflow = sys.modules["tensorflow"]
+        unowned = weakref.proxy(block)
         batches = tensorflow.TensorSpec([None, length], block.rdtype)
         block(tensorflow.zeros([1, length], block.rdtype))  # Blocks build their tables at the first call.
         try:
@@ -82,7 +83,8 @@ class SionnaCode(phy.Code):
     def __init__(self, encoder: Any, decoder: Any, message_bits: int | None = None) -> None:
         _check_block("encoder", encoder)
         _check_block("decoder", decoder)
-        self._encoder, self._decoder = encoder, decoder
+        self._encoder = encoder
+        self._decoder = decoder
         if message_bits is None:
             message_bits = (
                 getattr(encoder, "k_target", None) or getattr(encoder, "_k", None) or getattr(encoder, "k", None)
@@ -169,7 +171,8 @@ def from_sionna(encoder: Any) -> phy.ConvolutionalCode:
     _check_block("encoder", encoder)
     if type(encoder).__name__ != "ConvEncoder":
         raise ValueError(f"encoder must be a ConvEncoder, got a {type(encoder).__name__}; SionnaCode wraps any other")
-    memory, taps = len(encoder.gen_poly[0]) - 1, tuple(int(text, 2) for text in encoder.gen_poly)
+    memory = len(encoder.gen_poly[0]) - 1
+    taps = tuple(int(text, 2) for text in encoder.gen_poly)
     row = generators.Row(memory, taps, taps[0] if encoder._rsc else 1 << memory)
     return phy.ConvolutionalCode._of(generators.Generators((row,)), "zero" if encoder.terminate else "truncated")
 
@@ -239,7 +242,8 @@ class SionnaDecoder:
     """
 
     def __init__(self, code: phy.Code | str, decoder: str | None = None, *, hard_out: bool = True) -> None:
-        self.code, self._hard = _checked(code), hard_out
+        self.code = _checked(code)
+        self._hard = hard_out
         if not isinstance(self.code, phy.ConvolutionalCode) and (
             decoder is not None or not (hard_out or isinstance(self.code, phy.IterativeCode))
         ):

@@ -64,7 +64,8 @@ def split_redundancy(
         >>> split.failure < 1e-3 < split.loss
         True
     """
-    hops, h = checks.integer("hops", hops, 1), checks.integer("h", h, 1, 1024)
+    hops = checks.integer("hops", hops, 1)
+    h = checks.integer("h", h, 1, 1024)
     target = checks.number("target", target, 1e-15, 1)
     if fading and fading.doppler is not None:
         raise ValueError(f"fading must be independent from packet to packet, got doppler = {fading.doppler:g}")

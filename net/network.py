@@ -139,7 +139,8 @@ class Network:
         self._last_tried: tuple[PacketCode, Timing] | None = None
 
     def _channel_of(self, tail: str, head: str) -> ErasureChannel:
-        values, channel = self.topology.graph[tail][head], self._channel
+        values = self.topology.graph[tail][head]
+        channel = self._channel
         given = values["erasure"] if "erasure" in values else channel(dict(values)) if callable(channel) else channel
         if "esn0_db" in values and "erasure" not in values and not callable(channel):
             raise ValueError(f"link {tail}>{head} has an esn0_db of its own, so channel must be a function of the link")

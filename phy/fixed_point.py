@@ -76,7 +76,9 @@ def _suited_scale(frame: Memory, columns: Value, padding: Memory, level: Value, 
     The mean leaves out zeros, and magnitudes that are at least both `_SURE` and about six times the geometric mean.
     """
     zero = constant(0, "float32", _RUN)
-    total, count, peak = Variable(zero), Variable(zero), Variable(zero.view("int32"))
+    total = Variable(zero)
+    count = Variable(zero)
+    peak = Variable(zero.view("int32"))
 
     def tally(bits: Value) -> None:
         total.value += bits.view("float32")
@@ -122,7 +124,8 @@ def _quantise(
         return rounded.to(out.dtype)
 
     for index in loop(frames):
-        frame, target = llr + index * (columns if stride is None else stride), out + index * columns
+        frame = llr + index * (columns if stride is None else stride)
+        target = out + index * columns
         padding.rows(_RUN)[0] = 0.0
         for column in loop(columns, start=whole):
             padding[column - whole] = frame[column]

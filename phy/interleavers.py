@@ -69,7 +69,8 @@ class Interleaver:
             raise ValueError(f"permutation must be a list of 1 to {MAX_SIZE:,} positions, got shape {order.shape}")
         wanted = f"each of 0 to {len(order) - 1} once"
         checks.refuse_where("permutation", order, (order < 0) | (order >= len(order)), wanted)
-        self.permutation, self.inverse = order, np.empty_like(order)
+        self.permutation = order
+        self.inverse = np.empty_like(order)
         self.inverse[order] = np.arange(len(order))
         checks.refuse_where("permutation", order, self.inverse[order] != np.arange(len(order)), wanted)
         self.permutation.flags.writeable = self.inverse.flags.writeable = False
@@ -93,7 +94,8 @@ class Interleaver:
             rows: The number of rows.
             columns: The number of columns.
         """
-        rows, columns = checks.integer("rows", rows, 1), checks.integer("columns", columns, 1)
+        rows = checks.integer("rows", rows, 1)
+        columns = checks.integer("columns", columns, 1)
         size = checks.integer("rows * columns", rows * columns, 1, MAX_SIZE)
         return cls(np.arange(size).reshape(rows, columns).T.ravel())
 

@@ -155,7 +155,8 @@ def into_lanes(
     tile = min(width, _TILE_BYTES // lanes.itemsize)
     if frames.shape[1] < tile:
         padded = np.minimum(np.arange(tile), frames.shape[1] - 1)
-        frames, row_of = frames.take(padded, axis=1), row_of.take(padded, axis=-1)
+        frames = frames.take(padded, axis=1)
+        row_of = row_of.take(padded, axis=-1)
     keeping = slots is not None
     slots = in_order(len(frames), width) if slots is None else slots
     groups = len(slots) // width
@@ -195,7 +196,8 @@ def picked(parts: Sequence[Bits], positions: Array) -> Bits:
         return joined.take(positions, axis=-1, mode="clip")
     width = _TILE_BYTES if frames <= _TILE_BYTES else lanes_of("uint8")
     starts = [0, *itertools.accumulate(part.shape[-1] for part in parts)]
-    rows, taken = row_numbers(starts[-1]), row_numbers(positions)
+    rows = row_numbers(starts[-1])
+    taken = row_numbers(positions)
     out = np.empty((frames, len(positions)), np.uint8)
     runs = list(chunks(frames, 2 * len(rows), width))
     lanes = empty(group_count(runs[0].stop, width), len(rows), dtype="uint8", width=width)

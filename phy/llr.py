@@ -84,7 +84,8 @@ def flip(llr: ArrayLike, word: ArrayLike) -> Llrs:
         >>> flip([2.0, -3.0, 4.0], [0, 1, 1])
         array([ 2.,  3., -4.], dtype=float32)
     """
-    values, bits = checks.llrs("llr", llr), checks.bits("word", word)
+    values = checks.llrs("llr", llr)
+    bits = checks.bits("word", word)
     shape = _paired("llr", values, "word", bits)
     out = np.empty(shape, np.float32)
     _flip(_flat(values, shape), _flat(bits, shape), out.reshape(-1))
@@ -140,12 +141,15 @@ def box_plus(first: ArrayLike, second: ArrayLike) -> Llrs:
         >>> box_plus([2.0, 2.0, 2.0], [-float("inf"), 0.0, 2.0]).round(3)
         array([-2.   ,  0.   ,  1.325], dtype=float32)
     """
-    a, b = checks.llrs("first", first), checks.llrs("second", second)
+    a = checks.llrs("first", first)
+    b = checks.llrs("second", second)
     shape = _paired("first", a, "second", b)
     size = int(np.prod(shape))
-    a, b = _flat(a, shape), _flat(b, shape)
+    a = _flat(a, shape)
+    b = _flat(b, shape)
     if size < LANES:
-        a, b = np.resize(a, LANES), np.resize(b, LANES)
+        a = np.resize(a, LANES)
+        b = np.resize(b, LANES)
     out = np.empty_like(a)
     _box_plus(a, b, out, len(out))
     return out[:size].reshape(shape)

@@ -39,7 +39,8 @@ def add_at(total: Array, positions: Array, llr: Array, rows: Array | slice = sli
 @kernel
 def _add_at(total: Array, rows: Array, positions: Array, llr: Array) -> None:
     for frame in range(len(llr)):
-        sums, row = total[rows[frame]], llr[frame]
+        sums = total[rows[frame]]
+        row = llr[frame]
         for column in range(len(positions)):
             place = np.uint64(positions[column])  # Unsigned, so that no index is tested for counting from the end.
             after = sums[place] + row[column]

@@ -19,7 +19,8 @@ from .sweep import Point
 from .tally import Batch, Tally
 
 _FIRST_SIZE = 16
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 def trials_before(index: int, full_size: int) -> int:
@@ -85,7 +86,8 @@ def run_job(point: Point, job: Job) -> list[Piece]:
     for outcome, before, trials, seconds in _simulated(point, job):
         began = time.perf_counter() - seconds
         batch = Batch(outcome, trials)
-        start, end = before * batch.width, (before + trials) * batch.width
+        start = before * batch.width
+        end = (before + trials) * batch.width
         tally = batch.tally(job.limit - start)
         if job.done > start:
             tally -= batch.tally(job.done - start)

@@ -67,7 +67,8 @@ class Course:
         return self._next_batch == self.state.batch
 
     def _judged(self, state: State) -> State:
-        frames, stop = state.tally.frames, self._stop
+        frames = state.tally.frames
+        stop = self._stop
         if state.whole and _settled(state.tally, stop) >= 1 and frames >= stop.min_frames:
             stopped = "errors" if stop.relative_error is None else "relative error"
         elif frames >= stop.max_frames:
@@ -78,7 +79,8 @@ class Course:
 
     def progress(self) -> float:
         """How near the point is to the first of its limits, from 0 to 1."""
-        tally, stop = self.state.tally, self._stop
+        tally = self.state.tally
+        stop = self._stop
         on_errors = min(_settled(tally, stop), tally.frames / max(stop.min_frames, 1))
         return min(1.0, max(on_errors, tally.frames / stop.max_frames, self.state.seconds / stop.seconds))
 

@@ -116,7 +116,8 @@ class Outcome:
             decoded: The decoder's bits, of the same shape.
             measures: Further measures by name, as for `measuring`.
         """
-        truth, guess = checks.bits("sent", sent), checks.bits("decoded", decoded)
+        truth = checks.bits("sent", sent)
+        guess = checks.bits("decoded", decoded)
         if truth.shape != guess.shape:
             raise ValueError(f"decoded must have the shape of sent, {truth.shape}, got {guess.shape}")
         wrong = np.bitwise_count(np.packbits(truth ^ guess, axis=-1)).sum(axis=-1, dtype=np.int64)

@@ -15,7 +15,9 @@ class _Table:
     """Prints each point's line once it and all before it have finished."""
 
     def __init__(self, points: Sequence[Point], courses: Sequence[Course], write: Callable[[str], None]) -> None:
-        self._points, self._courses, self._write = points, courses, write
+        self._points = points
+        self._courses = courses
+        self._write = write
         self._swept = leading(list(points[0].values), [point.values for point in points])
         self.layout: Layout | None = None
         self.printed = 0

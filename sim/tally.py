@@ -198,7 +198,8 @@ class Batch:
         if isinstance(measure, Fraction):
             checks.refuse_where(name, x, (x < 0) | (x > n) | (x % 1 != 0), "counts from 0 up to their whole")
         scale = checks.number(f"the scale of {name}", getattr(measure, "scale", 1), 0)
-        x, n = x.reshape(-1, self.width), n.reshape(-1, self.width)
+        x = x.reshape(-1, self.width)
+        n = n.reshape(-1, self.width)
         weights = self._weights
         if isinstance(measure, Fraction) and measure.weights is not None:
             if weights is not None:
@@ -215,7 +216,8 @@ class Batch:
         means: dict[str, Moments] = {}
         weighted: dict[str, Weighted] = {}
         for name, measure in self._measures.items():
-            x, n = (measure.x * counted).sum(axis=1), (measure.n * counted).sum(axis=1)
+            x = (measure.x * counted).sum(axis=1)
+            n = (measure.n * counted).sum(axis=1)
             moments = _moments(x, n)._replace(scale=measure.scale, collapses=float(measure.collapses))
             (proportions if measure.is_proportion else means)[name] = moments
             if measure.weights is not None:

@@ -18,7 +18,8 @@ _product = multiply.inline()
 @jit.kernel
 def absorb(table: Array, basis: Array, filled: Array, row: Array) -> int:
     """Add `row`, which is overwritten, to the basis. Returns its pivot, or -1 if it brings nothing new."""
-    unknowns, width = len(filled), len(row)
+    unknowns = len(filled)
+    width = len(row)
     for column in range(unknowns):
         if row[column] and filled[column]:
             axpy((table, row, 0, basis, column * width, row[column], width))
@@ -105,7 +106,8 @@ def absorb_slices(table: Array, basis: Array, filled: Array, rows: Array, start:
 def solve_each(table: Array, matrices: Array, payloads: Array, basis: Array, ranks: Array, solutions: Array) -> None:
     """The rank of each matrix, and where that is full, the solution of its system."""
     unknowns = matrices.shape[2]
-    filled, new = np.empty(unknowns, np.bool_), np.empty(matrices.shape[1], np.bool_)
+    filled = np.empty(unknowns, np.bool_)
+    new = np.empty(matrices.shape[1], np.bool_)
     for item in range(len(matrices)):
         filled[:] = False
         ranks[item] = absorb_rows(table, basis, filled, matrices[item], payloads[item], new)

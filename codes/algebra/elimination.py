@@ -65,7 +65,8 @@ class Eliminator:
         if right.shape != (len(left), self.packet_bytes):
             raise ValueError(f"payloads must have the shape {(len(left), self.packet_bytes)}, got {right.shape}")
         new = np.empty(len(left), bool)
-        left, right = echelon.frozen(left), echelon.frozen(right)
+        left = echelon.frozen(left)
+        right = echelon.frozen(right)
         self.rank += echelon.absorb_rows(self.field._table, self._basis, self._filled, left, right, new)
         return new
 

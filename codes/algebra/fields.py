@@ -187,7 +187,8 @@ class Field:
             right = np.zeros((*right.shape[:-1], width), np.uint8)
             right[..., :size] = narrow
         out = np.empty((*batch, rows, width), np.uint8)
-        left_step, right_step = rows * inner * (left.ndim > 2), inner * width * (right.ndim > 2)
+        left_step = rows * inner * (left.ndim > 2)
+        right_step = inner * width * (right.ndim > 2)
         left = _flat(left, batch)
         right = _flat(right, batch)
         count = math.prod(batch)
@@ -241,7 +242,9 @@ class Field:
         return solutions
 
 
-GF2, GF16, GF256 = Field(2), Field(16), Field(256)
+GF2 = Field(2)
+GF16 = Field(16)
+GF256 = Field(256)
 _FIELDS = {field.order: field for field in (GF2, GF16, GF256)}
 
 

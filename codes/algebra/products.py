@@ -91,7 +91,8 @@ def add_multiple(
 ) -> None:
     """out[out_start:][:width] ^= element * source[source_start:][:width], for a width of whole vectors."""
     factor = _factor(table, element, shuffle)
-    out, source = out + out_start, source + source_start
+    out = out + out_start
+    source = source + source_start
     for column in loop(width, step=shuffle.width):
         product = _product(factor, _pieces(source.load(column, shuffle.width), shuffle), shuffle)
         out.store(column, out.load(column, shuffle.width) ^ product)

@@ -64,7 +64,8 @@ def zeta(rank: int, known: int, size: int = 32, q: Field | int = 256) -> float:
         (0.307617, 0.996078)
     """
     size = checks.integer("size", size, 1, MAX_SIZE)
-    rank, known = checks.integer("rank", rank, 0, size), checks.integer("known", known, 0, size)
+    rank = checks.integer("rank", rank, 0, size)
+    known = checks.integer("known", known, 0, size)
     return float(solvability(size, order_of(q))[size - known, rank])
 
 
@@ -133,7 +134,8 @@ def _least_fixed_point(betas: Array) -> float:
     if gains[0] <= 0:
         return 0.0
     end = int(np.argmax(gains <= 0)) or len(_GRID) - 1
-    low, high = _GRID[end - 1], _GRID[end]
+    low = _GRID[end - 1]
+    high = _GRID[end]
     # The curve may also dip under the diagonal between two points of the grid.
     for dip in 1 + np.flatnonzero((gains[1:-1] < np.minimum(gains[:-2], gains[2:])) & (gains[1:-1] < 1e-4)):
         if dip < end:

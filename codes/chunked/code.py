@@ -64,15 +64,20 @@ class Code:
         check_count: int = 0,
         batched: bool = False,
     ) -> None:
-        self.family, self.size, self.field = family, size, field
+        self.family = family
+        self.size = size
+        self.field = field
         self.chunks = len(starts) - 1 - check_count
         self.precode = checks.integer("precode", precode, 0, min(inputs - 1, MAX_PRECODE, MAX_COEFFICIENTS // inputs))
         self.packets = inputs - self.precode
         # The nodes are the chunks, then the checks, then the precode. Check i is the XOR of its packets, and
         # gives its last, which is packet inputs + i, from earlier ones.
-        self._inputs, self._check_count, self._batched = inputs, check_count, batched
+        self._inputs = inputs
+        self._check_count = check_count
+        self._batched = batched
         self._total = inputs + check_count
-        self._starts, self._members = starts, members
+        self._starts = starts
+        self._members = members
         if self.precode:
             self._starts = np.append(starts, starts[-1] + inputs)
             self._members = np.concatenate([members, np.arange(inputs)])

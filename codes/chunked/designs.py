@@ -168,11 +168,13 @@ class _Exchange:
 
     def best_chunks(self, rho: Array) -> tuple[Array, float] | None:
         """The shares of the kinds with the greatest rate, and that rate."""
-        low, high = np.zeros(len(_GIVEN)), np.ones(len(_GIVEN))
+        low = np.zeros(len(_GIVEN))
+        high = np.ones(len(_GIVEN))
         for _ in range(40):
             middle = (low + high) / 2
             enough = middle[:, None] ** (_CHECK_DEGREES - 1) @ rho >= self.wanted
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         gains = (self.recovered[-1] - self.edges * (rho @ (1 / _CHECK_DEGREES))) / self.size
         shares = _maximise(gains, self.edges * (self.answers - low[:, None]), np.ones(len(gains)))
         return None if shares is None else (shares, float(gains @ shares))

@@ -69,8 +69,12 @@ class Chunk:
     """
 
     def __init__(self, code: Code, label: Packet, packets: Array, rng: np.random.Generator) -> None:
-        self.block, self.number = label.block, label.chunk
-        self._code, self._label, self._packets, self._rng = code, label, packets, rng
+        self.block = label.block
+        self.number = label.chunk
+        self._code = code
+        self._label = label
+        self._packets = packets
+        self._rng = rng
 
     def packets(self, count: int) -> list[bytes]:
         """Fresh uniform combinations of the chunk, ready to send.
@@ -126,7 +130,8 @@ class Encoder:
         self._packets = np.zeros((self.code._total, self._size), np.uint8)
 
     def _form(self, available: int) -> list[Chunk]:
-        code, first = self.code, self._formed
+        code = self.code
+        first = self._formed
         self.stream = blocks.identity(None) if self.stream is None else self.stream
         self._formed = int(np.searchsorted(self._needs, available, "right"))
         shared = self.stream, self._size, code.field, code.size, code._fingerprint, self._block

@@ -28,8 +28,10 @@ def shuffle_graph(state: Array, neighbours: Array) -> None:
     for _ in range(_SWEEPS):
         for a in range(nodes):
             for first in range(degree):
-                c, second = splitmix.below(state, nodes), splitmix.below(state, degree)
-                b, d = neighbours[a, first], neighbours[c, second]
+                c = splitmix.below(state, nodes)
+                second = splitmix.below(state, degree)
+                b = neighbours[a, first]
+                d = neighbours[c, second]
                 if b < 0 or d < 0 or a == d or c == b or _place(neighbours, a, d) >= 0 or _place(neighbours, c, b) >= 0:
                     continue
                 neighbours[a, first], neighbours[c, second] = d, b
@@ -77,7 +79,8 @@ def draw_subsets(state: Array, starts: Array, pool: Array, out: Array) -> None:
 @jit.kernel
 def transpose(starts: Array, members: Array, packets: int) -> tuple[Array, Array]:
     """The nodes that hold each packet, as holders[first[packet]:first[packet + 1]]."""
-    first, holders = np.zeros(packets + 2, np.int64), np.empty(len(members), np.int64)
+    first = np.zeros(packets + 2, np.int64)
+    holders = np.empty(len(members), np.int64)
     for packet in members:
         first[packet + 2] += 1
     for packet in range(packets):

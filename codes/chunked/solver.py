@@ -88,7 +88,8 @@ class _Symbolic(_Progress):
     """What BP has left of a block, with values that have a further column for each symbol."""
 
     def __init__(self, stalled: "Solver", nodes: list[int]) -> None:
-        self.code, self.rank = stalled.code, stalled.rank
+        self.code = stalled.code
+        self.rank = stalled.rank
         self.known = stalled.known.copy()
         self.unknown = stalled.unknown.copy()
         self.values = np.zeros((np.count_nonzero(~self.known), stalled.packet_bytes + _FIRST_SYMBOLS), np.uint8)
@@ -106,7 +107,8 @@ class Solver(_Progress):
     """One block under decoding. With `packet_bytes` 0 it follows only which packets are known."""
 
     def __init__(self, code: Code, packet_bytes: int) -> None:
-        self.code, self.packet_bytes = code, packet_bytes
+        self.code = code
+        self.packet_bytes = packet_bytes
         self.heard: dict[int, Eliminator] = {}
         self.values = np.zeros((code._total, packet_bytes), np.uint8)
         self.known = np.zeros(code._total, bool)
@@ -182,7 +184,8 @@ class Solver(_Progress):
         if not self._untried or self.complete:
             return
         self._untried = False
-        field, size = self.code.field, self.packet_bytes
+        field = self.code.field
+        size = self.packet_bytes
         nodes = np.flatnonzero((self.unknown > 0) & (self.rank > 0)).tolist()
         # The equations left, the widened values, the copies that the last step takes, and the dense system.
         affordable = max_memory // (5 * int(np.count_nonzero(~self.known)) + MAX_INACTIVE) - size

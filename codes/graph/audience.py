@@ -63,9 +63,11 @@ def _eliminate(
     field: Array, members: Array, table: Array, count: int, holders: Array, known: Array, missing: Array, which: Array
 ) -> None:
     """Give each receiver in `which` every packet that the checks it holds determine, and drop dependent checks."""
-    column, packets = np.empty(len(known), np.int64), np.empty(len(known), np.int64)
+    column = np.empty(len(known), np.int64)
+    packets = np.empty(len(known), np.int64)
     for receiver in which:
-        word, bit = receiver // 64, np.uint64(1) << np.uint64(receiver % 64)
+        word = receiver // 64
+        bit = np.uint64(1) << np.uint64(receiver % 64)
         unknowns = 0
         for packet in range(len(known)):
             column[packet] = -1
@@ -73,7 +75,8 @@ def _eliminate(
                 column[packet], packets[unknowns] = unknowns, packet
                 unknowns += 1
         width = (unknowns + VECTOR - 1) // VECTOR * VECTOR
-        basis, row = np.empty((unknowns, width), np.uint8), np.empty(width, np.uint8)
+        basis = np.empty((unknowns, width), np.uint8)
+        row = np.empty(width, np.uint8)
         filled = np.zeros(unknowns, np.bool_)
         rank = 0
         for check in range(count):
@@ -105,7 +108,8 @@ class Audience:
     """
 
     def __init__(self, code: GraphCode, lost: Array, elimination: bool) -> None:
-        self._code, self._elimination = code, elimination
+        self._code = code
+        self._elimination = elimination
         self._graph = sparse.CheckList()
         words = -(-len(lost) // 64)
         self._known = np.empty((code.k, words), np.uint64)

@@ -32,7 +32,8 @@ def _repairs(k: int, theta: int, received: int) -> Array:
         three = two * (degree - 2) / (spare + 2)
         idle_after_one = 1 - theta * one - (theta - 1) * two
         idle_after_two = 1 - theta * one - (2 * theta - 3) * two - (theta - 2) * three
-        pairs, triples = math.comb(theta, 2), math.comb(theta, 3)
+        pairs = math.comb(theta, 2)
+        triples = math.comb(theta, 3)
         if received == 1:
             rows = [theta * one]
         elif received == 2:

@@ -174,7 +174,8 @@ class Decoder(bulk.Receiver):
         return self._peeler
 
     def _peel(self, rows: Array) -> None:
-        stream, peeler = self._stream, self._peeler
+        stream = self._stream
+        peeler = self._peeler
         seeds, degrees, payloads = stream.equations(rows)
         kept = peeler._add_drawn(stream.k, seeds, degrees, int(degrees.sum()), payloads)
         if not kept.all():

@@ -100,7 +100,8 @@ class Encoder:
             count: How many. Together they may take at most 1 GiB.
         """
         count = checks.integer("count", count, 0, wire.MAX_MEMORY // (self.packet_bytes + 100))
-        seeds, degrees = np.empty(count, np.uint64), np.empty(count, np.int64)
+        seeds = np.empty(count, np.uint64)
+        degrees = np.empty(count, np.int64)
         draw_packets(self._key, self._sent, self._sums, seeds, degrees)
         payloads = self._scratch.encode(self._packets, seeds, degrees)
         self._sent += count

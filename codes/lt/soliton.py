@@ -210,7 +210,8 @@ class SolitonProperties(NamedTuple):
 
 def _limit(first: float, second: float, third: float) -> float:
     """Aitken's extrapolation, for a sequence whose steps shrink."""
-    early, late = second - first, third - second
+    early = second - first
+    late = third - second
     return third + late * late / (early - late) if abs(late) < abs(early) else third
 
 

@@ -20,7 +20,8 @@ def _shortfall(h: int, most: int, erasure: float, q: int | None) -> Array:
         return np.concatenate([np.ones(h), special.betainc(sent - h + 1, h, erasure)])
     # The encoder never sends a zero vector, so a packet is uniform among the q^h - 1 others.
     dependent = (float(q) ** (np.arange(h) - h) - float(q) ** -h) / (1 - float(q) ** -h)
-    stays, rises = erasure + (1 - erasure) * dependent, (1 - erasure) * (1 - dependent)
+    stays = erasure + (1 - erasure) * dependent
+    rises = (1 - erasure) * (1 - dependent)
     ranks = np.eye(1, h)[0]
     short = np.zeros(most + 1)
     for count in range(most + 1):
@@ -43,7 +44,8 @@ def _failure(short: Array, latency: int | None) -> float:
     stuck = short[np.maximum(0, places[:, None] + places + 2 - memory)]
     # clear[c]: the next c generations decode by the end of the last, though this one has not.
     # waiting[n, a]: a generation in state a is undecoded n generations later.
-    clear, waiting = np.ones(memory), np.zeros((max(memory - 1, latency or 0) + 1, memory))
+    clear = np.ones(memory)
+    waiting = np.zeros((max(memory - 1, latency or 0) + 1, memory))
     for delay in range(len(waiting)):
         reach = min(delay, memory - 1)
         first = places[:reach]

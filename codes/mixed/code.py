@@ -53,7 +53,8 @@ class Code:
     q: int = 256
 
     def __post_init__(self) -> None:
-        h, r = checks.integer("h", self.h, 1, MAX_H), checks.integer("r", self.r, 0, MAX_R)
+        h = checks.integer("h", self.h, 1, MAX_H)
+        r = checks.integer("r", self.r, 0, MAX_R)
         mu = checks.integer("mu", self.mu, 0)
         if mu > r:
             raise ValueError(f"mu must be at most r, which is {r}, got {mu}")

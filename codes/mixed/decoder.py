@@ -119,7 +119,8 @@ class Decoder(blocks.Receiver):
 
     def _end_run(self) -> list[Block]:
         """Use the packets that were set aside. They complete a generation only if the run got all that it wanted."""
-        run, system = self._run, self._run_system
+        run = self._run
+        system = self._run_system
         self._run = self._run_system = None
         if run is None or system is None or not (run.flush() and system.equations.complete):
             return []
@@ -156,7 +157,8 @@ class Decoder(blocks.Receiver):
             needed = system_bytes(heard.code.h, heard.packet_bytes) + heard.mixed * _locked_bytes(heard.row)
             framing.reserve(self._held_bytes() + needed, self._max_memory)
         self._session.adopt(heard[:3])
-        self._code, self._size = heard.code, heard.packet_bytes
+        self._code = heard.code
+        self._size = heard.packet_bytes
         if heard.generation > self._newest:
             self._newest = heard.generation
             if self._latency is not None:
@@ -172,7 +174,8 @@ class Decoder(blocks.Receiver):
 
     def _use(self, generation: int, row: bytes) -> list[_System]:
         """Put an equation to work, or aside while it is locked. Returns the system that it added to."""
-        field, h = self._code.field, self._code.h
+        field = self._code.field
+        h = self._code.h
         covered = (len(row) - self._size) // h
         undecoded = self._undecoded(generation, covered)
         if not undecoded or undecoded[0] < self._oldest:
@@ -220,7 +223,8 @@ class Decoder(blocks.Receiver):
 
         In echelon form the remaining rows say nothing of a generation that is decoded, or is the oldest.
         """
-        h, system = self._code.h, None
+        h = self._code.h
+        system = None
         for part in parts:
             self._working_bytes -= system_bytes(part.equations.unknowns, self._size)
             for each in part.generations:

@@ -76,7 +76,8 @@ class Encoder:
 
     def _coefficients(self, count: int, generations: int) -> Array:
         """Rows in which no generation's part is all zero: equations (1) and (3)."""
-        field, h = self.code.field, self.code.h
+        field = self.code.field
+        h = self.code.h
         parts = field.random(self._rng, (count * generations, h))
         while bytes(h) in parts.tobytes() and (empty := ~parts.any(axis=1)).any():
             parts[empty] = field.random(self._rng, (int(empty.sum()), h))

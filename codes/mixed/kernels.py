@@ -145,8 +145,10 @@ def _add_combination(coding: Coding, store: Spans, index: int, generation: int, 
 @borrowing_kernel
 def _unlock(coding: Coding, sinks: Sinks, sink: int, delays: Array) -> None:
     """Mark the generations of full rank, and use the mixed packets that this unlocks, until nothing changes."""
-    h, memory = coding.h, coding.memory
-    unmixed, locked = sinks.unmixed, sinks.locked
+    h = coding.h
+    memory = coding.memory
+    unmixed = sinks.unmixed
+    locked = sinks.locked
     newest = sinks.newest[sink]
     oldest = max(0, newest - sinks.held + 1)
     changed = True

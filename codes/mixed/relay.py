@@ -72,7 +72,8 @@ class Relay:
             self._session.adopt(heard[:3])
             self._first = heard
         if generation > self.active:
-            self.active, self._mixed = generation, None
+            self.active = generation
+            self._mixed = None
             self._unmixed = {old: held for old, held in self._unmixed.items() if old > generation - code.memory}
         # A mixed packet can only join others with the same components, and those are no longer sent.
         if generation <= self.active - (1 if mixed else code.memory):
@@ -89,7 +90,8 @@ class Relay:
             # A call to the generator costs as much as the combination, so factors are drawn in bulk.
             if len(self._factors) < held.rank:
                 self._factors = held.field.random(self._rng, 32 * held.unknowns)
-            factors, self._factors = self._factors[: held.rank], self._factors[held.rank :]
+            factors = self._factors[: held.rank]
+            self._factors = self._factors[held.rank :]
             if not nonzero or np.count_nonzero(factors):
                 return held._combination(factors)
 

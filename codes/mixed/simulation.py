@@ -240,7 +240,8 @@ def transfer(
     carry = _Nodes(encoder, network, links, decoders, _by_slot(timing), source).carry
     end = 0
     for generation in encoder.generations(data):
-        begin, end = network.slots(code, generation), network.slots(code, generation + 1)
+        begin = network.slots(code, generation)
+        end = network.slots(code, generation + 1)
         yield from carry(begin, network._mixed_turns(code, np.arange(begin, end), schedule))
     if extra := -(-(code.memory - 1) * code.mu // network.rate):
         yield from carry(end, np.ones((len(links), extra), bool))

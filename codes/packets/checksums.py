@@ -38,7 +38,8 @@ def _moved(block: Value, distance: int) -> Value:
 @jit.vectorised
 def _fold(rows: Memory, count: Value, size: Value, length: Value, steps: Memory, last: Memory, out: Memory) -> None:
     """Fold each row, four blocks abreast, down to one block, and finish a byte at a time."""
-    strides, blocks = length // _STRIDE * _STRIDE, length // _BLOCK * _BLOCK
+    strides = length // _STRIDE * _STRIDE
+    blocks = length // _BLOCK * _BLOCK
     width = _STRIDE if _IS_WIDE else _BLOCK
     preset = lanes.shuffle(constant(2**32 - 1, "uint64", 2), constant(0, "uint64", 2), [0] + [2] * (width // 8 - 1))
     for index in loop(count):

@@ -8,7 +8,9 @@ from ...core.streams import Rng, generator
 from ..algebra.fields import GF2, GF16, GF256, Field
 from . import checksums, wire
 
-RLNC, MIXED, CHUNKED = 1, 2, 3
+RLNC = 1
+MIXED = 2
+CHUNKED = 3
 
 #: Fewer packets than this are framed one by one, which has less to set up.
 _FEW = 6

@@ -56,7 +56,8 @@ class Inactivation:
         """Without touching a payload: how far the rank falls short, and the unknowns that are determined."""
         rows, values = self._evaluate(None, np.packbits(np.eye(self.inactive, dtype=np.uint8), axis=1))
         system = Eliminator(2, self.inactive)
-        equations, used = [np.zeros((0, self.inactive), np.uint8)], [self._unused[:0]]
+        equations = [np.zeros((0, self.inactive), np.uint8)]
+        used = [self._unused[:0]]
         for first in range(0, len(self._unused), _CHUNK):
             if not system.complete:
                 chunk = self._unused[first : first + _CHUNK]

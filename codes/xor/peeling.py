@@ -118,7 +118,8 @@ class Peeler:
         """
         if self.complete:
             return 0
-        unsolved, graph = self.missing, self._graph
+        unsolved = self.missing
+        graph = self._graph
         waiting = np.concatenate([self._waiting, np.arange(self._examined, graph.count)])
         self._waiting, system = inactivation.stalled(graph, waiting, unsolved, self.unknowns)
         self._examined = graph.count
@@ -145,7 +146,8 @@ class Peeler:
 
     def _absorb(self, payloads: Array) -> Array:
         """Peel with the checks last appended, whose payloads these are, and mark those that are kept."""
-        graph, before = self._graph, self.solved
+        graph = self._graph
+        before = self.solved
         first = graph.count - len(payloads)
         kept = np.empty(len(payloads), bool)
         count = sparse.drop_redundant(graph.members, graph.table, self._packets, first, kept)
@@ -167,7 +169,8 @@ class Peeler:
 
     def _room(self, limit: int) -> int:
         """The bytes left for further checks, if all is to stay within `limit`."""
-        graph, size = self._graph, self.packet_bytes
+        graph = self._graph
+        size = self.packet_bytes
         used = initial_bytes(self.unknowns, size) + graph.count * check_bytes(size) + graph.edges * BYTES_PER_EDGE
         return min(limit - used, (sparse.MAX_EDGES // 2 - graph.edges) * BYTES_PER_EDGE)
 

@@ -14,9 +14,17 @@ from ..algebra.splitmix import word_at
 
 # Columns of the table of checks. SOLVED counts the packets solved once the check has been taken in. WATCHED and
 # NEXT take two columns each.
-START, END, CURSOR, SOLVED, WATCHED, NEXT, COLUMNS = 0, 1, 2, 3, 4, 6, 8
+START = 0
+END = 1
+CURSOR = 2
+SOLVED = 3
+WATCHED = 4
+NEXT = 6
+COLUMNS = 8
 # Rows of the table of packets: the check that solved each, the first watch on each, and the order of solving.
-SOLVER, WATCHERS, ORDER = 0, 1, 2
+SOLVER = 0
+WATCHERS = 1
+ORDER = 2
 MAX_EDGES = 2**30
 _EDGES_AT_ONCE = 2**22
 
@@ -87,7 +95,8 @@ def peel(members: Array, table: Array, packets: Array, first: int, last: int, so
             link = packets[WATCHERS, packets[ORDER, passed_on]]
             passed_on += 1
             while link >= 0:
-                check, side = link >> 1, link & 1
+                check = link >> 1
+                side = link & 1
                 link = table[check, NEXT + side]
                 further = next_unsolved(check)
                 other = table[check, WATCHED + 1 - side]
@@ -108,7 +117,8 @@ def drop_redundant(members: Array, table: Array, packets: Array, first: int, kep
     """
     count = 0
     for index in range(len(kept)):
-        edge, end = table[first + index, START], table[first + index, END]
+        edge = table[first + index, START]
+        end = table[first + index, END]
         while edge < end and packets[SOLVER, members[edge]] >= 0:
             edge += 1
         kept[index] = edge < end
@@ -120,12 +130,14 @@ def drop_redundant(members: Array, table: Array, packets: Array, first: int, kep
     free = table[first, START]
     for index in range(len(kept)):
         if kept[index]:
-            start, end = table[first + index, START], table[first + index, END]
+            start = table[first + index, START]
+            end = table[first + index, END]
             for edge in range(start, end):
                 members[free + edge - start] = members[edge]
             table[row, START] = free
             table[row, END] = free + end - start
-            row, free = row + 1, free + end - start
+            row = row + 1
+            free = free + end - start
     return count
 
 
@@ -177,7 +189,8 @@ def add_members(
     """
     for index in range(len(chosen)):
         check = np.int64(chosen[index])
-        start, end = table[check, START], table[check, END]
+        start = table[check, START]
+        end = table[check, END]
         _sum_rows_inline((out, rows[index], payloads, check, values, values.shape[1], members, start, end))
 
 
@@ -187,7 +200,8 @@ def unsolved_part(members: Array, table: Array, chosen: Array, number: Array) ->
     edges = 0
     for check in chosen:
         edges += table[check, END] - table[check, START]
-    kept, rows = np.empty(edges + 1, np.int32), np.empty((len(chosen), COLUMNS), np.int32)
+    kept = np.empty(edges + 1, np.int32)
+    rows = np.empty((len(chosen), COLUMNS), np.int32)
     end = 0
     for index, check in enumerate(chosen):
         rows[index, START] = end
@@ -220,7 +234,8 @@ class CheckList:
     """A growing list of checks."""
 
     def __init__(self) -> None:
-        self.members, self.table = np.empty(0, np.int32), np.empty((0, COLUMNS), np.int32)
+        self.members = np.empty(0, np.int32)
+        self.table = np.empty((0, COLUMNS), np.int32)
         self.count = self.edges = 0
         self._taken = np.zeros(0, np.uint8)
 

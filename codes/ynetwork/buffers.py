@@ -44,7 +44,8 @@ class Pool:
         self._packets.append(packet)
 
     def take(self, place: int) -> Held:
-        packet, last = self._packets[place], self._packets[-1]
+        packet = self._packets[place]
+        last = self._packets[-1]
         self._packets[place], self._places[last.slot] = last, place
         del self._packets[-1], self._places[packet.slot]
         return packet
@@ -54,10 +55,14 @@ class ReusingBuffer:
     """SLRC's memory of one source: unused packets and erasures, and used packets in the room that is left."""
 
     def __init__(self, unused: Pool, erasures: Pool, used: Pool) -> None:
-        self._unused, self._erasures, self._used = unused, erasures, used
+        self._unused = unused
+        self._erasures = erasures
+        self._used = used
 
     def add(self, packet: Held) -> None:
-        unused, erasures, used = self._unused, self._erasures, self._used
+        unused = self._unused
+        erasures = self._erasures
+        used = self._used
         # A source that has left nothing here has not joined yet, and its silence is no erasure.
         if not (packet.degree or unused or used):
             return

@@ -40,8 +40,11 @@ def slrc(source: Array, forwarding: float) -> Array:
 
 def worst_case_pairs(z: float, forwarding: float) -> Array:
     """Lemma 3.2: the shares alpha, beta and gamma of sums with two, one and no low-degree terms."""
-    a, b = forwarding * z * z / 2, 2 * forwarding * z * (1 - z)
-    both, one, neither = 1 / (1 - 2 * a - b), 1 / (1 - a - b), 1 / (1 - b)
+    a = forwarding * z * z / 2
+    b = 2 * forwarding * z * (1 - z)
+    both = 1 / (1 - 2 * a - b)
+    one = 1 / (1 - a - b)
+    neither = 1 / (1 - b)
     two_low = (1 - forwarding) * z * z
     one_low = 2 * (1 - forwarding) * z * (1 - z)
     no_low = (1 - z) ** 2

@@ -19,7 +19,9 @@ from .schemes import COIN, FIRST, FORWARD, SECOND, Chooser, Dlt, Forward, Islrc,
 # the packet of each ticket; and the three counters.
 _TICKET, _PLACE, _PACKET, _COUNTERS = range(4)
 _SIZE, _ISSUED, _EARLIEST = range(3)
-_UNUSED, _ERASURES, _USED = 0, 2, 4
+_UNUSED = 0
+_ERASURES = 2
+_USED = 4
 
 
 @kernel
@@ -52,7 +54,8 @@ def _oldest(pools: Array, pool: int) -> int:
 def _take(pools: Array, pool: int, place: int) -> int:
     packet = _peek(pools, pool, place)
     pools[pool, _COUNTERS, _SIZE] -= 1
-    ticket, last = pools[pool, _TICKET, place], pools[pool, _TICKET, _size(pools, pool)]
+    ticket = pools[pool, _TICKET, place]
+    last = pools[pool, _TICKET, _size(pools, pool)]
     pools[pool, _TICKET, place] = last
     pools[pool, _PLACE, last] = place
     pools[pool, _PLACE, ticket] = -1
@@ -119,7 +122,9 @@ def _slrc(forwarding: float, capacity: int, degrees: Array, draws: Array, picks:
     for slot in range(len(picks)):
         forwarded = _low_degree_forward(forwarding, degrees, draws, picks, slot)
         for source in range(2):
-            unused, erasures, used = _UNUSED + source, _ERASURES + source, _USED + source
+            unused = _UNUSED + source
+            erasures = _ERASURES + source
+            used = _USED + source
             if source == forwarded or not (degrees[source, slot] or _size(pools, unused) or _size(pools, used)):
                 continue
             if _size(pools, unused) + _size(pools, erasures) == capacity:
@@ -135,7 +140,9 @@ def _slrc(forwarding: float, capacity: int, degrees: Array, draws: Array, picks:
             if picks[slot, 0] >= 0 or picks[slot, 1] >= 0:
                 break
             for source in range(2):
-                unused, erasures, used = _UNUSED + source, _ERASURES + source, _USED + source
+                unused = _UNUSED + source
+                erasures = _ERASURES + source
+                used = _USED + source
                 uniform = draws[slot, attempt + source]
                 blanks = _size(pools, erasures) if attempt == FIRST else 0
                 place = int(uniform * (_size(pools, unused) + blanks))

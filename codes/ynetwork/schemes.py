@@ -20,7 +20,11 @@ Pools: TypeAlias = Sequence[Sequence[Pool]]
 
 POOLS_PER_SOURCE = 3
 # Where each field of `Draws` starts in a slot's row of random numbers. The last two have one for each source.
-FORWARD, COIN, FIRST, SECOND, DRAWS_PER_SLOT = 0, 1, 2, 4, 6
+FORWARD = 0
+COIN = 1
+FIRST = 2
+SECOND = 4
+DRAWS_PER_SLOT = 6
 
 # Table 2.1 of the thesis, by (k, c, delta).
 _PUBLISHED_SDLT = {(100, 0.05, 0.5): 0.9010, (500, 0.05, 0.5): 0.9547}

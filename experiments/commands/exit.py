@@ -186,7 +186,7 @@ def _report_threshold(receiver: "charts.Receiver", kind: str, searched: list[flo
     is_snr = receiver._model.probability is None
     name, unit = ("Eb/N0", " dB") if is_snr else ("probability", "")
     print(f"threshold{kind}: {name} = {found.value:.3f}{unit} [{found.low:.3f}, {found.high:.3f}], to reach I = 0.99")
-    summary = f"; I = 0.99 at {found.value:.2f}{unit}"
+    summary = f"; threshold (I = 0.99) {found.value:.2f}{unit}"
     if receiver._model.bits < receiver._model.coded_bits:
         limit = receiver.limit()
         gap = (found.value - limit) * (1 if is_snr else -1)

@@ -107,7 +107,8 @@ def notices() -> Iterator[None]:
 
     from ...core import jit
 
-    handler, logger = logging.StreamHandler(sys.stderr), logging.getLogger("softhop")
+    handler = logging.StreamHandler(sys.stderr)
+    logger = logging.getLogger("softhop")
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:

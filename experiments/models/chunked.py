@@ -95,7 +95,8 @@ class Chunked(Lossy):
         self._draw_code(np.random.default_rng(0))
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
-        channel, counts = self._loss_channel(), np.zeros((4, trials))
+        channel = self._loss_channel()
+        counts = np.zeros((4, trials))
         for trial in range(trials):
             code = self._draw_code(rng)
             ranks, sent = chunked.line_ranks(self.chunks, self._line.allocation, channel, q=self.q, rng=rng)
@@ -118,7 +119,8 @@ class Chunked(Lossy):
         return max(20, min(10_000, 7 * 10**7 // self._effort()))
 
     def reference(self) -> Mapping[str, float]:
-        line, columns = self._line, {"sent_used": float(self._line.sent)}
+        line = self._line
+        columns = {"sent_used": float(self._line.sent)}
         if self.code in OVERLAPPED:
             columns["degree_used"] = self._design
         if isinstance(self._loss_channel(), IndependentErasures):

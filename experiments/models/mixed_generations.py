@@ -14,7 +14,8 @@ from ...codes.mixed.simulation import held_generations
 from .lossy import Lossy
 
 _MAX_PACKETS_IN_A_RUN = 2**25
-_LEAST_WARMUP, _MOST_WARMUP = 50, 10_000
+_LEAST_WARMUP = 50
+_MOST_WARMUP = 10_000
 
 
 class MixedGenerations(Lossy):
@@ -80,7 +81,8 @@ class MixedGenerations(Lossy):
     def check(self) -> None:
         super().check()
         warmup = _LEAST_WARMUP if self.warmup is None else self.warmup
-        total, counted = warmup + self.generations, self._counted(warmup)
+        total = warmup + self.generations
+        counted = self._counted(warmup)
         if self.latency is not None and self.warmup is None:
             total += _MOST_WARMUP
         held_generations(self._mixed_code, mixed.Network.line(self.hops), total, self.latency, self.decoder)
@@ -108,7 +110,9 @@ class MixedGenerations(Lossy):
         return GilbertElliott(to_bad, to_good, good, bad)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
-        code, network, counted = self._mixed_code, mixed.Network.line(self.hops), self._counted(self._warmup)
+        code = self._mixed_code
+        network = mixed.Network.line(self.hops)
+        counted = self._counted(self._warmup)
         slots = network.slots(code, self._warmup + self.generations)
         delays = mixed.simulate(
             code,

@@ -196,7 +196,8 @@ class Multihop(OverNetwork):
 
     @property
     def _payload_bytes(self) -> int:
-        header, step = self._code.header_bytes, self._code.symbol_bytes
+        header = self._code.header_bytes
+        step = self._code.symbol_bytes
         least = header + 8 + step
         if self._bytes_on_air < least:
             raise ValueError(f"packet_bytes must be at least {least} with {header} of header, got {self._bytes_on_air}")
@@ -266,7 +267,8 @@ class Multihop(OverNetwork):
 
     def _measures(self, latencies: checks.Array) -> dict[str, Any]:
         def of(some: checks.Array, prefix: str) -> dict[str, Any]:
-            count, missed = len(some), np.isnan(some).sum(axis=0)
+            count = len(some)
+            missed = np.isnan(some).sum(axis=0)
             delivered = sim.Fraction(
                 count - missed, count, self.network.rate * self.h / self._code.length / self.network._stretch
             )

@@ -96,7 +96,8 @@ def greatest(estimates: Iterable[Estimate]) -> Estimate:
 def _crossing(x: Array, y: Array, level: float, log: bool, near: float = math.nan) -> float:
     """The first place where y passes the level, or the one that is closest to `near`."""
     if log:
-        y, level = np.log(np.maximum(y, 1e-300)), math.log(level)
+        y = np.log(np.maximum(y, 1e-300))
+        level = math.log(level)
     index = np.flatnonzero(((y[:-1] - level) * (y[1:] - level) <= 0) & (y[:-1] != y[1:]))
     places = x[index] + (x[index + 1] - x[index]) * (level - y[index]) / (y[index + 1] - y[index])
     return float(places[np.argmin(np.nan_to_num(np.abs(places - near)))]) if len(places) else math.nan
@@ -105,7 +106,8 @@ def _crossing(x: Array, y: Array, level: float, log: bool, near: float = math.na
 def crossing(curve: sim.Results, x: str, level: float, y: str = "fer", *, log: bool = True) -> Estimate:
     """Where one curve passes a level. The interval is where the ends of its points' intervals do."""
     order = np.argsort(curve[x])
-    at, values = curve[x][order].astype(float), curve[y][order]
+    at = curve[x][order].astype(float)
+    values = curve[y][order]
     seen = values > 0 if log else np.isfinite(values)
     middle = _crossing(at[seen], values[seen], level, log)
     # Far from the level, the wide bound of a point without errors may cross it again.

@@ -11,7 +11,9 @@ from .study import Study
 
 CITATION = "Splitting redundancy between the channel code and the packet code"
 
-_PACKET_BYTES, _H, _TARGET = 256, 32, 1e-3
+_PACKET_BYTES = 256
+_H = 32
+_TARGET = 1e-3
 _CODES = {
     "1/3": {"code": "133, 171, 165"},
     "1/2": {"code": "171, 133"},

@@ -57,7 +57,8 @@ def _exhibit(exhibit: Exhibit, command: str) -> str:
 
 
 def write(path: Path, studies: Sequence[Study]) -> None:
-    summary, sections = [], []
+    summary = []
+    sections = []
     for study in studies:
         counts = collections.Counter(claim.verdict for claim in study.claims)
         numbers = "".join(f"<td>{counts[verdict]}</td>" for verdict in _VERDICTS)

@@ -17,7 +17,9 @@ from .study import Study
 
 CITATION = "Table links against waveform links"
 
-_PACKET_BYTES, _H, _R = 128, 16, 4
+_PACKET_BYTES = 128
+_H = 16
+_R = 4
 _CHANNELS = {"awgn": None, "block-rayleigh": net.Fading()}
 
 
@@ -41,7 +43,8 @@ class _Waveform(sim.Model):
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         if self.channel == "awgn":
-            lost, share = self._radio.link(self.esn0_db, kind="waveform").losses(rng, trials), 1.0
+            lost = self._radio.link(self.esn0_db, kind="waveform").losses(rng, trials)
+            share = 1.0
         else:
             share = -math.expm1(-(10 ** ((self.harmless_db - self.esn0_db) / 10)))
             power = -np.log1p(-share * rng.uniform(1e-12, 1, (trials, 1)))
@@ -83,7 +86,8 @@ def _links(study: Study) -> None:
                 predicted = net.TableLink(table, level, fading).loss_rate
                 place = {"code": code, "channel": channel, "esn0_db": level, "table": predicted}
                 rows.append(place | {"waveform": found.value, "gap_db": value, "gap_low": low, "gap_high": high})
-            grid, style = np.linspace(levels[0], levels[-1], 60), figures.style(index)
+            grid = np.linspace(levels[0], levels[-1], 60)
+            style = figures.style(index)
             curve = [net.TableLink(table, at, fading).loss_rate for at in grid]
             axes.plot(grid, curve, color=style["color"], label=f"{code}, table")
             axes.plot(levels, results["loss"], label=f"{code}, waveform", linestyle="none", **style)

@@ -57,7 +57,9 @@ class Study:
         budget: int = 4,
         **options: Any,
     ) -> None:
-        self.paper, self.citation, self.quick = paper, citation, quick
+        self.paper = paper
+        self.citation = citation
+        self.quick = quick
         self.seed = checks.integer("seed", seed, 0)
         self.folder = out.expanduser() / (f"{paper}-quick" if quick else paper)
         self.topology = topology
@@ -69,7 +71,8 @@ class Study:
         self._is_repeating = False
         self.exhibits: list[Exhibit] = []
         self.claims: list[Claim] = []
-        self._progress, self._options = progress, options
+        self._progress = progress
+        self._options = options
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

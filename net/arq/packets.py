@@ -15,7 +15,9 @@ from ...core import checks
 from .schemes import Report, Retransmit
 from .session import Session, checked_session
 
-CODED, POLL, FEEDBACK = 18, 19, 20
+CODED = 18
+POLL = 19
+FEEDBACK = 20
 MAX_CHILDREN = 2**20
 
 _LAYOUTS = {CODED: struct.Struct(">QIIIII"), POLL: struct.Struct(">QIIII"), FEEDBACK: struct.Struct(">QIIIII")}

@@ -101,7 +101,8 @@ class Receiver:
         Raises:
             PacketError: If it is damaged, foreign or past a limit. The receiver is unchanged.
         """
-        session, k = self._session, self._session.k
+        session = self._session
+        k = self._session.k
         stream, (length, checksum, number, degree), payload = self._framing.unpack(packet, CODED, self._stream)
         peeler = self._peeler_for(length, checksum)
         if len(payload) != peeler.packet_bytes:

@@ -150,7 +150,8 @@ class Sender:
 
     def send(self) -> Round:
         """The next round. The group must not be `done`, nor the sender `waiting`."""
-        plan, session = self._course.plan, self._session
+        plan = self._course.plan
+        session = self._session
         if plan is None or self.waiting:
             why = "still waits for feedback" if self.waiting else "was the last"
             raise ValueError(f"there is no round to send: round {self.rounds} {why}")

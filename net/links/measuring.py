@@ -43,7 +43,8 @@ def _level(row: dict[str, Any]) -> float:
 def _top(scheme: phy.Ber, probe: Callable[[float], float]) -> float:
     """By bisection on a few frames each, about the greatest Es/N0 at which nearly every packet is lost."""
     nearly_all = min(0.97, 1 - 2.0 ** (1 - scheme.bits))
-    low, high = -40.0, 88.0
+    low = -40.0
+    high = 88.0
     if probe(high) >= nearly_all:
         raise ValueError(f"the code {checks.brief(scheme.code)} loses its packets even at an Es/N0 of {high:g} dB")
     while high - low > 0.125:

@@ -192,7 +192,9 @@ class WaveformStream:
     """Runs of a waveform link. `draw` sends random packets, and `carry` those it is given."""
 
     def __init__(self, link: WaveformLink, rng: Rng, count: int) -> None:
-        self._link, self._scheme, self._rng = link, link.radio.scheme, streams.generator(rng)
+        self._link = link
+        self._scheme = link.radio.scheme
+        self._rng = streams.generator(rng)
         self._count = checks.integer("streams", count, 0)
         self._fades = link.fading.open(self._rng, self._count) if link.fading else None
 
@@ -214,7 +216,8 @@ class WaveformStream:
         return scheme.carry(payload, channel, self._rng)[:2]
 
     def draw(self, count: int) -> Array:
-        powers, size = self._powers(checks.integer("count", count, 0)), self._scheme.batch_size()
+        powers = self._powers(checks.integer("count", count, 0))
+        size = self._scheme.batch_size()
         lost = np.empty(len(powers), bool)
         for start in range(0, len(powers), size):
             payload = streams.random_bits(self._rng, (len(powers[start : start + size]), self._scheme.bits))
@@ -230,7 +233,9 @@ class WaveformStream:
         sent = {slot: packet for slot, packet in enumerate(packets) if packet is not None}
         if (longest := max(map(len, sent.values()), default=0)) > room:
             raise ValueError(f"packets must have at most packet_bytes = {room} bytes, got one of {longest}")
-        powers, slots, size = self._powers(len(packets)), list(sent), self._scheme.batch_size()
+        powers = self._powers(len(packets))
+        slots = list(sent)
+        size = self._scheme.batch_size()
         arrived: list[bytes | None] = [None] * len(packets)
         for start in range(0, len(slots), size):
             some = slots[start : start + size]

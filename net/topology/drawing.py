@@ -105,7 +105,8 @@ def draw(
     for tail, head in topology.graph.edges if is_a_map else ():
         axes.plot(*np.transpose([at[tail], at[head]]), color="0.88", linewidth=0.7, zorder=0)
     for (tail, head), loss in losses.items():
-        start, end = at[tail], at[head]
+        start = at[tail]
+        end = at[head]
         capacity = topology.routes[tail][head]["capacity"]
         bend = 0.15 if not is_a_map and _runs_through_a_node(start, end, at) else 0
         colour = shades.to_rgba(np.array(max(loss, _LEAST_SHOWN)))

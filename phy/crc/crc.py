@@ -15,7 +15,8 @@ from .catalogue import Model
 @kernel
 def _fill_powers(low_terms: np.uint64, width: int, powers: Array) -> None:
     """x^n modulo the polynomial, with n falling to 0 at the end."""
-    top, power = np.uint64(1) << np.uint64(width - 1), np.uint64(1)
+    top = np.uint64(1) << np.uint64(width - 1)
+    power = np.uint64(1)
     for position in range(len(powers) - 1, -1, -1):
         powers[position] = power
         power = (power ^ top) << np.uint64(1) ^ low_terms if power & top else power << np.uint64(1)

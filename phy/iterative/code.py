@@ -114,7 +114,8 @@ class IterativeCode(Code):
             raise ValueError(f"{name} must be {self.message_bits}, as the interleaver sets it, got {length}")
 
     def _frames(self, llr: ArrayLike) -> tuple[tuple[int, ...], Array]:
-        received, length = received_llrs("llr", llr, self._fixed), self.length(self.message_bits)
+        received = received_llrs("llr", llr, self._fixed)
+        length = self.length(self.message_bits)
         if received.shape[-1] != length:
             raise ValueError(f"llr must have length {length} for this code, got {received.shape[-1]}")
         return received.shape[:-1], received.reshape(-1, length)

@@ -110,7 +110,8 @@ class Decoder(abc.ABC):
 
     def read_message(self, slots: Array, frames: Array) -> None:
         """Give the message bits' posteriors to the frames that `slots` names."""
-        groups, count = len(slots) // self.width, len(self.message.rows)
+        groups = len(slots) // self.width
+        count = len(self.message.rows)
         lanes = self._posterior(self.message, groups, layout.empty(groups, count, dtype=self.dtype), signs_only=False)
         read_llrs(lanes, layout.row_numbers(count), frames, self._scales, slots)
 

@@ -217,7 +217,10 @@ class _ParallelDecoder(Decoder):
             self._received[start : start + groups * size].reshape(groups, size, self.width)
             for start, size in zip(starts, sizes, strict=False)
         ]
-        self._direct, self._channels, priors, outs = arrays[0], arrays[1:3], arrays[3:5], arrays[5:]
+        self._direct = arrays[0]
+        self._channels = arrays[1:3]
+        priors = arrays[3:5]
+        outs = arrays[5:]
         array, row = code._places
         self._row_of = layout.row_numbers(starts[array] + row + np.arange(groups)[:, None] * np.array(sizes)[array])
         if np.count_nonzero(array < 3) < sum(sizes[:3]):

@@ -114,7 +114,8 @@ class _SerialDecoder(Decoder):
 
     def turn(self, side: int, factors: Array) -> None:
         used = len(factors) // self.width
-        own, other = self.ports[side], self.ports[1 - side]
+        own = self.ports[side]
+        other = self.ports[1 - side]
         layout.move(other.put_out, other.rows, self._inputs[side], own.rows, factors)
         if side == 0:
             self._sisos[0].run(self._received[:used], own.taken_in, own.put_out)

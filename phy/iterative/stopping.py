@@ -26,7 +26,8 @@ def _syndromes(
     for group in loop(groups):
         totals = [Variable(constant(0, "uint64", _RUN)) for _ in range(runs)]
         for index in loop(count):
-            mask, term = decisions.load(group * count + index, None), terms[index].to("uint64")
+            mask = decisions.load(group * count + index, None)
+            term = terms[index].to("uint64")
             for run, total in enumerate(totals):
                 total.value = select((places.rows(_RUN)[run] & term).differs(0), total.value ^ mask, total.value)
         for run, total in enumerate(totals):

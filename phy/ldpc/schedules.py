@@ -77,7 +77,10 @@ def with_checks_in_lanes(graph: Graph, width: int) -> Schedule:
             turn[rows, block] = shifts[rows] - np.roll(shifts[rows], 1)
             home_shift[block] = shifts[rows[-1]]
             slots += int(copies.max())
-    layers, reads, writes, homes = [], [], [], []
+    layers = []
+    reads = []
+    writes = []
+    homes = []
     for row, shifts in enumerate(graph.base):
         if len(used := np.flatnonzero(shifts >= 0)):
             layers.append((len(used), len(firsts)))

@@ -17,7 +17,8 @@ def _splines() -> tuple[Any, Any]:
     """sqrt(-log(1 - J)) against sigma, and back. It is nearly straight, so splines keep both ends accurate."""
     from scipy.interpolate import CubicSpline
 
-    sigma, z = np.linspace(0, _LAST_SIGMA, 801), np.linspace(-20, 10, 751)
+    sigma = np.linspace(0, _LAST_SIGMA, 801)
+    z = np.linspace(-20, 10, 751)
     weights = np.exp(-(z**2) / 2)
     loss = np.logaddexp(0, -(sigma[:, None] ** 2 / 2 + sigma[:, None] * z)) @ weights / weights.sum() / np.log(2)
     straightened = np.append(0, np.sqrt(-np.log(loss[1:])))

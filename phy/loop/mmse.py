@@ -36,7 +36,8 @@ def _dot(left: Array, right: Array) -> Any:
 @borrowing_kernel
 def _factor(band: Array, residual: Array) -> None:
     """C, whose element (i + k, i) is `band[i, k]`, becomes D and L in place, and the residual C^-1 times itself."""
-    rows, width = len(residual), band.shape[1]
+    rows = len(residual)
+    width = band.shape[1]
     for row in range(rows):
         inverse = 1 / band[row, 0].real
         for offset in range(width - 1, 0, -1):
@@ -74,7 +75,8 @@ def _estimate(
     band: Array, column: Array,
 ) -> None:  # fmt: skip
     """Fill in u and s. Symbol j reaches the rows from `stride` j on, through the taps and the rows' amplitudes."""
-    rows, width = residuals.shape[1], len(taps)
+    rows = residuals.shape[1]
+    width = len(taps)
     for frame in range(len(residuals)):
         band[:] = 0
         band[:rows, 0] = 1

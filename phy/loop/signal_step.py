@@ -66,7 +66,9 @@ class RealStep(Step):
         self._word[0] = self._ring.constant(self._ring.one)
 
     def advance(self, before: Any, after: Any, direction: str, scale: Value | None, floor: Value | None) -> Value:
-        ring, tables, fan = self._ring, self._tables, self._fan
+        ring = self._ring
+        tables = self._tables
+        fan = self._fan
         inputs = tables.temporary(fan)
         for symbol in range(fan):
             inputs[symbol] = self._input[symbol] if scale is None else ring.times(self._input[symbol], scale)
@@ -89,7 +91,9 @@ class RealStep(Step):
         return ring.inverse(fold(ring.size, tables.states, arrive))
 
     def label_sums(self, alpha: Any, beta: Any) -> Any:
-        ring, tables, fan = self._ring, self._tables, self._fan
+        ring = self._ring
+        tables = self._tables
+        fan = self._fan
         totals = [Variable(ring.constant(ring.zero)) for _ in range(fan)]
         for state in loop(tables.states):
             earlier = alpha[state]

@@ -186,7 +186,8 @@ class Modulation:
         y, variance, h = Observation(received, noise_variance, gain)._checked()  # type: ignore[arg-type]
         if bits is not None and self.symbols(bits) != y.shape[-1]:
             raise ValueError(f"bits must fill {y.shape[-1]} symbols of {self.name}, got {bits}")
-        beliefs, width = None, self.bits_per_symbol * y.shape[-1]
+        beliefs = None
+        width = self.bits_per_symbol * y.shape[-1]
         if prior is not None:
             beliefs = np.full((*y.shape[:-1], width), np.inf, np.float32)
             beliefs[..., :bits] = broadcast_prior("prior", prior, (*y.shape[:-1], width if bits is None else bits))

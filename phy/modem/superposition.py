@@ -30,7 +30,8 @@ def _demap_sum(
 
             def faded(user: int, label: Index, gains: list[Value] = gains) -> tuple[Value, Value]:
                 real, imag = gains[2 * user : 2 * user + 2]
-                x_real, x_imag = points[2 * label], points[2 * label + 1]
+                x_real = points[2 * label]
+                x_imag = points[2 * label + 1]
                 return fma(real, x_real, -imag * x_imag), fma(real, x_imag, imag * x_real)
 
             least = Variable(constant(float("inf"), "float32", LANES))
@@ -41,7 +42,8 @@ def _demap_sum(
                     a_real, a_imag = faded(0, first)
                     for second in loop(labels):
                         b_real, b_imag = faded(1, second)
-                        real, imag = y_real - a_real - b_real, y_imag - a_imag - b_imag
+                        real = y_real - a_real - b_real
+                        imag = y_imag - a_imag - b_imag
                         cost = fma(real, real, imag * imag) * 0.5
                         if is_summing:
                             by_xor[first ^ second] += lanemath.exp_negative(cost - least.value)

@@ -136,9 +136,11 @@ class NestedCode:
         return self._after[index].interleave(values) if index in self._after else values
 
     def _word(self, name: str, messages: Mapping[int, ArrayLike], steps: int) -> Bits:
-        length, total = self.length(steps * self.codes[0].inputs), None
+        length = self.length(steps * self.codes[0].inputs)
+        total = None
         for index, given in messages.items():
-            message, code = checks.bits(f"{name}[{index}]", given), self.codes[index]
+            message = checks.bits(f"{name}[{index}]", given)
+            code = self.codes[index]
             if message.shape[-1] != steps * code.inputs:
                 raise ValueError(f"{name}[{index}] must have length {steps * code.inputs}, got {message.shape[-1]}")
             word = self._onto_channel(index, code.encode(self._shuffled(index, message)), length, 0)
@@ -218,7 +220,9 @@ class NestedCode:
     def _split(self, group: Sequence[int], joint: Array) -> dict[int, Array]:
         """The stacked code's inputs, as each message in its own order."""
         inputs = self._stack(group).inputs
-        by_step, found, first = joint.reshape(*joint.shape[:-1], joint.shape[-1] // inputs, inputs), {}, 0
+        by_step = joint.reshape(*joint.shape[:-1], joint.shape[-1] // inputs, inputs)
+        found = {}
+        first = 0
         for index in group:
             last = first + self.codes[index].inputs
             values = by_step[..., first:last].reshape(*joint.shape[:-1], by_step.shape[-2] * (last - first))
@@ -236,7 +240,8 @@ class NestedCode:
         strict: bool = True,
     ) -> tuple[dict[int, Array], Llrs]:
         """BCJR on one stacked trellis: extrinsics by message, and if `coded` those of its share of the word."""
-        stack, joint = self._stack(group), None
+        stack = self._stack(group)
+        joint = None
         if any(index in priors for index in group):
             joint = np.zeros((*llr.shape[:-1], self._steps("llr", llr.shape[-1]), stack.inputs), np.float32)
             first = 0
@@ -340,7 +345,8 @@ class NestedCode:
             known: The numbers of the messages that it knows.
             message_bits: The length of message 0. If it is given, the tail is counted too.
         """
-        removed, first = set(self._numbers("known", known)), self.codes[0]
+        removed = set(self._numbers("known", known))
+        first = self.codes[0]
         inputs = sum(code.inputs for index, code in enumerate(self.codes) if index not in removed)
         if message_bits is None:
             return inputs * len(first._keep) / int(first._keep.sum())

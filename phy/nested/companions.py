@@ -72,7 +72,8 @@ def best_companion(
             continue
         alone = ConvolutionalCode._unchecked(rows, given.termination, given.puncture)
         if (score := (stack.free_distance, alone.free_distance)) > record:
-            record, best = score, []
+            record = score
+            best = []
         if score == record:
             best.append((alone, stack))
     if not best:

@@ -24,7 +24,9 @@ from .nesting import NestingScheme, link_snr
 from .outage import Fades
 from .protocols import Direct, Nested, Protocol, TimeDivision, WithFeedback
 
-_A, _B, _DESTINATION = 0, 1, -1
+_A = 0
+_B = 1
+_DESTINATION = -1
 
 
 class Cooperative(NestingScheme, fades.InBlockFading):

@@ -46,10 +46,12 @@ class Fades(NamedTuple):
 
         A sender that is helping sends only a first part, which its partner is then less likely to decode.
         """
-        whole, part = bpsk_snr(rate), bpsk_snr(rate / (1 - level))
+        whole = bpsk_snr(rate)
+        part = bpsk_snr(rate / (1 - level))
         heard = [1 - _below(needed, self.to_partner) for needed in (whole, part)]
         hears = [1 - _below(needed, self.from_partner) for needed in (whole, part)]
-        heard_drop, hears_drop = heard[1] - heard[0], hears[1] - hears[0]
+        heard_drop = heard[1] - heard[0]
+        hears_drop = hears[1] - hears[0]
         helping = (hears[0] + hears_drop * heard[0]) / max(1 - hears_drop * heard_drop, 1e-300)
 
         def second_part(own: Any) -> Any:

@@ -226,11 +226,13 @@ class Nested(Protocol):
     def deliver(self, llr: Llrs, helping: Array, next_llr: Llrs, helped: Array) -> Bits:
         shape = len(llr), self.packet_bits
         last, passed, about_last = self._last or (np.zeros(shape, np.uint8), ~helping, np.zeros(shape, np.float32))
-        llr, tangled = flip(llr, self._relay_word(last, helping & passed)), helping & ~passed
+        llr = flip(llr, self._relay_word(last, helping & passed))
+        tangled = helping & ~passed
         from_next = np.zeros(shape, np.float32)
 
         def own_slot(rows: Array) -> Llrs:
-            found, mixed = np.empty((len(rows), self.packet_bits), np.float32), tangled[rows]
+            found = np.empty((len(rows), self.packet_bits), np.float32)
+            mixed = tangled[rows]
             if len(clean := rows[~mixed]):
                 found[~mixed] = self._local(llr[clean], from_next[clean])
             if len(both := rows[mixed]):

@@ -173,11 +173,13 @@ def soft_output(
     width = lanes_of(dtype)
     chunks = list(layout.chunks(len(frames), frame.channel_rows + frame.message_rows, width))
     groups = layout.group_count(chunks[0].stop, width) if chunks else 1
-    channel_lanes, out = frame.channel(groups, dtype), frame.message(groups, dtype)
+    channel_lanes = frame.channel(groups, dtype)
+    out = frame.message(groups, dtype)
     prior_lanes = None if priors is None else frame.message(groups, dtype)
     coded_out = layout.zeros(groups, frame.channel_rows, dtype=dtype) if coded else None
     for chunk in chunks:
-        levels, scales = frames[chunk], None
+        levels = frames[chunk]
+        scales = None
         if fixed:
             levels, scales = fixed._levels("llr", levels, chunk.start, suited=code._suited(fixed))
         channel = layout.into_lanes("llr", levels, frame.sent_rows, channel_lanes, chunk.start)

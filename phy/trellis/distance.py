@@ -28,7 +28,8 @@ class Graph:
     """A trellis unrolled over one puncturing period. Arrays are indexed by (phase, state, entering branch)."""
 
     def __init__(self, trellis: Trellis, keep: Array) -> None:
-        self._period, self._states = len(keep), trellis.states
+        self._period = len(keep)
+        self._states = trellis.states
         order = np.argsort(trellis.next_state.ravel(), kind="stable").reshape(trellis.next_state.shape)
         sent = keep @ (1 << np.arange(trellis.outputs))
         phase_before = (np.arange(self._period) - 1) % self._period

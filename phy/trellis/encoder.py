@@ -101,9 +101,11 @@ def encode(trellis: Trellis, frames: Bits, steps: int, *, circular: bool) -> Bit
 def circular_starts(table: Trellis, steps: int) -> Array:
     """For each state that a message reaches from zero, the state that it both starts and ends in."""
     states = np.arange(table.states)
-    drift, power = states, table.next_state[:, 0]
+    drift = states
+    power = table.next_state[:, 0]
     for place in range(steps.bit_length()):
-        drift, power = power[drift] if steps >> place & 1 else drift, power[power]
+        drift = power[drift] if steps >> place & 1 else drift
+        power = power[power]
     starts = np.full(table.states, -1)
     starts[states ^ drift] = states
     if starts.min() < 0:

@@ -51,7 +51,8 @@ def sweep(
     guarded = algorithm == "map"
     width = ring.lanes
     tables = Tables(packed, unrolled, scratch.rows(width))
-    states, checked = tables.states, tables.checked
+    states = tables.states
+    checked = tables.checked
     windows = (steps + window - 1) // window
     lift = floor.to("float32").spread() if guarded else None
     beta = work.rows(width)
@@ -86,7 +87,8 @@ def sweep(
             rows[checked + position] = ring.prepare(prior.rows(width)[(first + offset) * inputs + position])
 
     def forward(first: Index, count: Value) -> None:
-        scale, latest = scale_of(alpha), Latest(tables, alpha)
+        scale = scale_of(alpha)
+        latest = Latest(tables, alpha)
         for offset in loop(count):
             if keeps_prepared:
                 prepare(first, offset)
@@ -113,25 +115,29 @@ def sweep(
 
     def backward(first: Value, count: Value, risk: Variable, needed: Variable) -> None:
         last = beta + ((first + count) & 1) * states
-        scale, latest = scale_of(last), Latest(tables, last)
+        scale = scale_of(last)
+        latest = Latest(tables, last)
         for offset in loop(-1, start=count - 1, step=-1):
             time = first + offset
             if meanwhile:
                 meanwhile(time)
-            step, later = step_at(first, offset), latest.get(beta + ((time + 1) & 1) * states)
+            step = step_at(first, offset)
+            later = latest.get(beta + ((time + 1) & 1) * states)
             report(step, time, step.label_sums(alpha + offset * states, later), risk, needed)
             advance(step, later, latest.target(beta + (time & 1) * states), "leaving", scale, offset)
         latest.save(beta + (first & 1) * states)
 
     with flushing_denormals():
         for group in loop(groups):
-            risk, needed = Variable(ring.constant(0)), Variable(ring.constant(ACCURATE))
+            risk = Variable(ring.constant(0))
+            needed = Variable(ring.constant(ACCURATE))
             for state in loop(states):
                 starts[state] = boundary.load(state, None)
                 beta[((steps * (group + 1)) & 1) * states + state] = boundary.load(states + state, None)
             for visit in loop(2 * windows - 1):
                 index = minimum(visit, 2 * windows - 2 - visit)
-                first, count = group * steps + index * window, minimum(window, steps - index * window)
+                first = group * steps + index * window
+                count = minimum(window, steps - index * window)
                 _copy(starts + index * states, alpha, states)
                 forward(first, count)
                 with when(visit < windows - 1):

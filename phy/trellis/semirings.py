@@ -96,7 +96,8 @@ class Probability(MaxLog):
         return lanemath.flip_sign(lanemath.exp_negative(abs(llr)), llr)
 
     def weights(self, prepared: Value) -> tuple[Value, Value]:
-        favours_one, odds = prepared.view("int32") < 0, abs(prepared)
+        favours_one = prepared.view("int32") < 0
+        odds = abs(prepared)
         return select(favours_one, odds, 1.0), select(favours_one, 1.0, odds)
 
     def times(self, a: Value, b: Value) -> Value:

@@ -85,7 +85,8 @@ class Siso:
     def __init__(
         self, frame: Frame, algorithm: str, frames: int, *, strict: bool = True, fixed: FixedPoint | None = None
     ) -> None:
-        self._frame, self._strict = frame, strict
+        self._frame = frame
+        self._strict = strict
         self._algorithm = arithmetic_of(algorithm, fixed)
         ring = SEMIRINGS[self._algorithm]
         trellis, self._boundary = _bounded(frame.trellis, frame.code.termination, self._algorithm, frame.known_start)

@@ -32,7 +32,10 @@ class Step:
     """
 
     def __init__(self, ring: MaxLog, tables: Tables, inputs: int, channel: Any, prior: Any) -> None:
-        self._ring, self._tables, self._inputs, self._fan = ring, tables, inputs, 1 << inputs
+        self._ring = ring
+        self._tables = tables
+        self._inputs = inputs
+        self._fan = 1 << inputs
         self._weigh_words(channel)
         self._prior = None if prior is None else [ring.weights(prior[position]) for position in range(inputs)]
         self._input = tables.temporary(self._fan)
@@ -46,7 +49,8 @@ class Step:
             prepared[position] = ring.prepare(channel[time * tables.checked + position])
 
     def _weigh_words(self, channel: Any) -> None:
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         self._bit = tables.temporary(2 * tables.checked)
         for position in loop(tables.checked):
             self._bit[2 * position], self._bit[2 * position + 1] = ring.weights(channel[position])
@@ -61,7 +65,8 @@ class Step:
 
     def branch_weights(self, scale: Value | None = None) -> Any:
         """The weight of each label. The scale that keeps the states in range is cheapest to apply here."""
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         weights = tables.temporary(tables.labels)
         for label in loop(tables.labels):
             weight = self._word[tables.label_word[label]]
@@ -72,7 +77,8 @@ class Step:
 
     def advance(self, before: Any, after: Any, direction: str, scale: Value | None, floor: Value | None) -> Value:
         """Carry the states' weights along the "entering" or "leaving" branches. Returns the next scale."""
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         weights = self.branch_weights(scale)
         neighbour = tables.entering_source if direction == "entering" else tables.leaving_target
         label = tables.entering_label if direction == "entering" else tables.leaving_label
@@ -80,7 +86,8 @@ class Step:
         def arrive(state: Index) -> Value:
             total = floor
             for branch in range(self._fan):
-                a, b = before[neighbour[state * self._fan + branch]], weights[label[state * self._fan + branch]]
+                a = before[neighbour[state * self._fan + branch]]
+                b = weights[label[state * self._fan + branch]]
                 total = ring.times(a, b) if total is None else ring.times_plus(a, b, total)
             assert total is not None
             after[state] = total
@@ -90,13 +97,15 @@ class Step:
 
     def label_sums(self, alpha: Any, beta: Any) -> Any:
         """For each label, the weight of all the paths through it, less that of this step's own evidence."""
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         each = tables.states * self._fan // tables.labels
         sums = tables.temporary(tables.labels)
         if tables.is_constant and tables.labels <= 8:
             # The sums fit in registers, so going state by state reads each forward weight only once.
             for index in range(tables.states * self._fan):
-                a, b = alpha[index // self._fan], beta[tables.leaving_target[index]]
+                a = alpha[index // self._fan]
+                b = beta[tables.leaving_target[index]]
                 label = tables.leaving_label[index]
                 sums[label] = ring.times(a, b) if sums[label] is None else ring.times_plus(a, b, sums[label])
             return sums
@@ -113,7 +122,8 @@ class Step:
 
     def message_sums(self, sums: Any) -> tuple[list[tuple[Value, Value]], Value]:
         """The weight of each message bit being 0 and 1, less its own prior; and the weight of all paths."""
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         each = tables.labels // self._fan
 
         def of_input(symbol: int) -> Value:
@@ -135,7 +145,8 @@ class Step:
 
     def coded_sums(self, sums: Any) -> Any:
         """At 2 j + b, the weight of coded bit j being b, less its own channel evidence."""
-        ring, tables = self._ring, self._tables
+        ring = self._ring
+        tables = self._tables
         each = tables.labels // tables.words
         totals = tables.temporary(2 * tables.outputs)
         for slot in loop(2 * tables.outputs):

@@ -30,7 +30,8 @@ def _through(
 ) -> Value:  # fmt: skip
     """While a group is swept, the next one's LLRs and this one's place in `out` are fetched. Returns any NaN."""
     width = SEMIRINGS[algorithm].lanes
-    zero, one = constant(0, "int64"), constant(1, "int64")
+    zero = constant(0, "int64")
+    one = constant(1, "int64")
     nan = Variable(zero)
     for group in loop(groups):
 
@@ -84,7 +85,8 @@ def best_paths(
     """Viterbi decoding of frames that lie `stride` apart, quantised if need be. Returns whether there was a NaN."""
     width = SEMIRINGS[arithmetic].lanes
     line = 64 // np.dtype(frames.dtype).itemsize
-    zero, one = constant(0, "int64"), constant(1, "int64")
+    zero = constant(0, "int64")
+    one = constant(1, "int64")
     nan = Variable(zero)
     for first in loop(count, step=width):
 
@@ -94,7 +96,9 @@ def best_paths(
             prefetch(out, first * bit_count + time * width)
 
         if frames.dtype == channel.dtype:
-            source, own, spacing = frames, slots + first, stride
+            source = frames
+            own = slots + first
+            spacing = stride
         else:
             source, own, spacing = levels, slots, columns
             nan.value |= _quantise._function(

@@ -35,12 +35,14 @@ _UNROLL_STEPS = 2**12
 @functools.lru_cache(maxsize=64)
 def pack(trellis: Trellis) -> Array:
     """The sizes, then where each table starts, then the tables."""
-    fan, checked = 1 << trellis.inputs, trellis.outputs + trellis.hidden
+    fan = 1 << trellis.inputs
+    checked = trellis.outputs + trellis.hidden
     target = trellis.next_state.ravel()
     source, symbol = np.divmod(np.arange(target.size), fan)
     words, word = np.unique(trellis.word.ravel(), return_inverse=True)
     labels, label = np.unique(symbol * len(words) + word, return_inverse=True)
-    entering, labelled = np.argsort(target, kind="stable"), np.argsort(label, kind="stable")
+    entering = np.argsort(target, kind="stable")
+    labelled = np.argsort(label, kind="stable")
     tables = {
         "word_weights": (2 * np.arange(checked) + (words[:, None] >> np.arange(checked) & 1)).ravel(),
         "label_word": labels % len(words),
@@ -90,7 +92,8 @@ class Tables:
 
     def __init__(self, packed: Memory, constant: tuple[int, ...] | None, scratch: Rows) -> None:
         self.is_constant = constant is not None
-        self._scratch, self._slots = scratch, iter(range(_TEMPORARIES))
+        self._scratch = scratch
+        self._slots = iter(range(_TEMPORARIES))
         self.stored_states = packed[0]  # Known only at run time, even if the tables are constant.
         header: Any = constant or packed
         self._entries: dict[str, Any] = {name: header[index] for index, name in enumerate(_SIZES)}

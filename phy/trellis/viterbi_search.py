@@ -52,7 +52,8 @@ class PathSearch:
 
         The frames may overlap in memory, as the windows of a stream do.
         """
-        frame, width = self._frame, self._ring.lanes
+        frame = self._frame
+        width = self._ring.lanes
         if frames.dtype.kind == "f":
             frame.code._check_quantising(self._fixed)
         start = self._at_zero if frame.known_start else self._anywhere
@@ -77,7 +78,9 @@ class PathSearch:
 
     def _straight(self, frames: Array, out: Bits, bit_rows: Array, start: Array, end: Array) -> bool:
         """`decode` in one kernel. Returns False if the frames need the general path."""
-        frame, ring, fixed = self._frame, self._ring, self._fixed
+        frame = self._frame
+        ring = self._ring
+        fixed = self._fixed
         quantises = fixed is not None and frames.dtype == np.float32
         if not quantises and (frames.dtype != ring.llr_dtype or (fixed and fixed.width)):
             return False
@@ -103,7 +106,8 @@ class PathSearch:
 
     def _search(self, channel: Array, start: Array, end: Array) -> tuple[Array, _Paths]:
         """The inputs along the best paths, in lanes, and the paths' ends."""
-        frame, states = self._frame, self._frame.trellis.states
+        frame = self._frame
+        states = self._frame.trellis.states
         groups, _, width = channel.shape
         bits = layout.empty(groups, frame.message_rows, dtype="uint8", width=width)
         final = np.empty((groups, states if self._is_circular else 0, width))

@@ -73,7 +73,8 @@ def _legend_place(axes: "Axes") -> str:
     box = legend.get_window_extent().transformed(axes.transAxes.inverted())
     if box.x0 > 1:
         return "at={(1.02, 0.5)}, anchor=west"
-    is_left, is_low = box.x0 + box.x1 < 1, box.y0 + box.y1 < 1
+    is_left = box.x0 + box.x1 < 1
+    is_low = box.y0 + box.y1 < 1
     corner = f"{'south' if is_low else 'north'} {'west' if is_left else 'east'}"
     return f"at={{({0.02 if is_left else 0.98}, {0.02 if is_low else 0.98})}}, anchor={corner}"
 

@@ -19,7 +19,8 @@ CITATION = (
     "multicast services over wireless networks, IEEE Transactions on Vehicular Technology, 2006"
 )
 
-_ADAPTIVE, _ARQ = "adaptive", "pure ARQ"
+_ADAPTIVE = "adaptive"
+_ARQ = "pure ARQ"
 _FIXED, _RS = ("fixed (7, 74)", "fixed (15, 47)"), ("RS (509, 255)", "RS (291, 255)")
 _LABELS = {"efficiency": "Bandwidth efficiency", "rounds": "Mean number of rounds", "delay_ms": "Mean delay (ms)"}
 
@@ -65,7 +66,8 @@ def _over_best(results: sim.Results, rivals: Sequence[str], measure: str = "effi
 
 
 def _gain_over_fixed_codes(study: Study) -> None:
-    results, table = _run(study, "gain"), []
+    results = _run(study, "gain")
+    table = []
     for receivers in _values(results, "receivers"):
         gains = {
             p: shifted(_over_best(results, _FIXED, erasure=p, receivers=receivers), -100, 100)
@@ -155,12 +157,9 @@ def _against_tolerance(study: Study) -> None:
 
 def _elimination(study: Study) -> None:
     """Both decoders meet the same losses and mappings in each group, since the gain can be far below the noise."""
-    seeds, table = (
-        study.rng("elimination")
-        .integers(2**63, size=study.samples("elimination", 40 if study.quick else 1500))
-        .tolist(),
-        [],
-    )
+    groups = study.samples("elimination", 40 if study.quick else 1500)
+    seeds = study.rng("elimination").integers(2**63, size=groups).tolist()
+    table = []
     schemes = {_ADAPTIVE: arq.Adaptive(), _FIXED[1]: arq.Fixed(15, 47)}
     for name, receivers, p in itertools.product(schemes, (1, 100), (0.05, 0.1, 0.2, 0.3)):
         sessions = [arq.Session(schemes[name], seed=seed) for seed in seeds]

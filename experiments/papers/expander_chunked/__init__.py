@@ -23,7 +23,8 @@ def _expander_rate(ranks: Array, q: int = 256) -> float:
 
 
 def _mean(values: Array) -> Estimate:
-    count, total = len(values), float(values.sum())
+    count = len(values)
+    total = float(values.sum())
     return intervals.mean(intervals.Moments(total, count, float(values @ values), total, count, count))
 
 
@@ -94,7 +95,8 @@ def _table_3(study: Study) -> None:
 
 def _line_row(erasure: float, hops: int) -> dict[str, float]:
     line, fixed = (chunked.line_network(hops, erasure, recoding=recoding) for recoding in ("adaptive", "fixed"))
-    ranks, per_use = line.rank_distribution, _SIZE / line.sent
+    ranks = line.rank_distribution
+    per_use = _SIZE / line.sent
     rate = _expander_rate(ranks) * per_use
     return {
         "length": hops,
@@ -134,7 +136,8 @@ def _tables_4_to_6(study: Study) -> None:
 def _distributions(study: Study, number: int) -> None:
     """The engine keeps only sums, so the same models are run once more for their single transfers."""
     name = f"figure-{number}"
-    results, rng = study.run(name, draw=False), study.rng(name)
+    results = study.run(name, draw=False)
+    rng = study.rng(name)
     figure, (axes,) = figures.new()
     rows: list[dict[str, Any]] = []
     for index, point in enumerate(results):

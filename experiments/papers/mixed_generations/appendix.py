@@ -12,7 +12,9 @@ def printed_failure(h: int, r: int, mu: int, memory: int, latency: int, erasure:
     without, own, once, twice = (mixed.failure_probability(h, r + w * mu, 0, 1, 0, erasure) for w in (-1, 0, 1, 2))
     alone = 1 - without
     # Given that a generation fell short, the chance that further mixed packets still leave it short.
-    after_one, after_two, when_locked = once / own, twice / own, own / without
+    after_one = once / own
+    after_two = twice / own
+    when_locked = own / without
     first = {1: 1 - own, 2: own}
     second = {1: alone * (1 - after_one), 3: alone * after_one, 4: without}
     if memory == 2:
@@ -20,7 +22,8 @@ def printed_failure(h: int, r: int, mu: int, memory: int, latency: int, erasure:
         fourth = {1: rescued * (1 - after_one), 5: rescued * after_one, 7: alone * when_locked, 8: without}
         rows = [first, second, {5: 1 - own, 6: own}, fourth] * 2
     else:
-        third, stuck = {1: alone * (1 - after_two), 5: alone * after_two, 6: without}, {7: alone, 8: without}
+        third = {1: alone * (1 - after_two), 5: alone * after_two, 6: without}
+        stuck = {7: alone, 8: without}
         sixth = {1: alone * (1 - when_locked), 3: alone * when_locked, 4: without}
         rows = [first, second, third, stuck, first, sixth, {1: sixth[1], 5: sixth[3], 6: without}, stuck]
     moves = np.array([[row.get(state, 0.0) for state in range(1, 9)] for row in rows])

@@ -59,11 +59,15 @@ def _curve(axes: "Axes", index: int, code: _Code, erasures: Array, values: Array
 
 
 def _figure_7(study: Study) -> None:
-    simulated, erasures, rows = study.run("figure-7", draw=False), np.linspace(0, 0.5, 101), []
+    simulated = study.run("figure-7", draw=False)
+    erasures = np.linspace(0, 0.5, 101)
+    rows = []
     figure, (axes,) = figures.new()
     codes = [_Code(10, 4, mu, 2, 2) for mu in range(5)]
     for mu, code in enumerate(codes):
-        success, points, style = 1 - code.failures(erasures), simulated.where(mu=mu), figures.style(mu)
+        success = 1 - code.failures(erasures)
+        points = simulated.where(mu=mu)
+        style = figures.style(mu)
         axes.plot(erasures, success, **figures.style(mu, marker=""))
         bars = np.abs([points["fer_high"] - points["fer"], points["fer"] - points["fer_low"]])
         axes.errorbar(points["erasure"], 1 - points["fer"], bars, **style, linestyle="none", label=code.label)
@@ -103,7 +107,8 @@ def _figures_8_and_9(study: Study) -> None:
     erasures = np.linspace(0.06, 0.2, 29 if study.quick else 71)
     rows: Rows = []
     figure, (left, right) = figures.new(2)
-    two, three = _gains(left, erasures, 2, 2, rows), _gains(right, erasures, 3, 2, rows)
+    two = _gains(left, erasures, 2, 2, rows)
+    three = _gains(right, erasures, 3, 2, rows)
     study.figure("figure-8", "Figure 8: the effect of mu on C(2,2) and C(3,2)", figure, rows)
     rows = []
     figure, (axes,) = figures.new()
@@ -175,8 +180,11 @@ def _figure_10(study: Study) -> None:
 
 def _figure_11(study: Study) -> None:
     figure, (axes, detail) = figures.new(2)
-    redundancy, rows, crossings = np.arange(1, 16), [], []
-    stretch, block = 1 + redundancy / 50, np.array([_Code(50, int(r)).failure(0.1) for r in redundancy])
+    redundancy = np.arange(1, 16)
+    rows = []
+    crossings = []
+    stretch = 1 + redundancy / 50
+    block = np.array([_Code(50, int(r)).failure(0.1) for r in redundancy])
     for index, family in enumerate([(), *((1, *family) for family in _FAMILIES)]):
         codes = [_Code(50, int(r), *family) for r in redundancy]
         failures = np.array([code.failure(0.1) for code in codes])

@@ -15,9 +15,13 @@ def _best(results: sim.Results, **values: int) -> tuple[sim.Estimate, int]:
 
 def reproduce(study: Study) -> None:
     if study.topology is None:
-        where, tag, changes = "a generated graph, not the paper's map", "generated", {}
+        where = "a generated graph, not the paper's map"
+        tag = "generated"
+        changes = {}
     else:
-        where, tag, changes = Path(study.topology).name, "map", {"topology": str(study.topology)}
+        where = Path(study.topology).name
+        tag = "map"
+        changes = {"topology": str(study.topology)}
     scenarios = {name: study.scenario(name).changed(changes) for name in ("figure-12", "figure-13")}
     by_memory, by_loss = (study.run(f"{name}-{tag}", each, draw=False) for name, each in scenarios.items())
     model = scenarios["figure-12"].first()

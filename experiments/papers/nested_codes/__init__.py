@@ -11,8 +11,12 @@ from ..study import Study
 
 CITATION = "L. Xiao, T. E. Fuja, J. Kliewer and D. J. Costello, Jr., Nested codes with multiple interpretations"
 
-_LOCAL, _RELAY = "1, 13/15, 17/15", "02/15, 07/15, 1"
-_DIRECT_DB, _RELAYED_DB, _EARLIER_INFORMATION, _BLOCK = 0.0, 1.5, 0.76, 50_000
+_LOCAL = "1, 13/15, 17/15"
+_RELAY = "02/15, 07/15, 1"
+_DIRECT_DB = 0.0
+_RELAYED_DB = 1.5
+_EARLIER_INFORMATION = 0.76
+_BLOCK = 50_000
 
 
 def reproduce(study: Study) -> None:
@@ -96,7 +100,8 @@ def _trajectory(rng: np.random.Generator) -> exit.Trajectory:
     own_slot = _channel(_DIRECT_DB).transmit(code.encode([packet, earlier]), rng)
     next_slot = _channel(_RELAYED_DB).transmit(code.encode([later, packet]), rng)
     about_earlier = exit.gaussian_prior(earlier, _EARLIER_INFORMATION, rng)
-    back, information = np.zeros(_BLOCK, np.float32), []
+    back = np.zeros(_BLOCK, np.float32)
+    information = []
     for _ in range(10):
         forth = code.decode_soft(own_slot, priors={0: back, 1: about_earlier})[0].extrinsic
         back = code.decode_soft(next_slot, priors={1: forth})[1].extrinsic

@@ -37,7 +37,8 @@ def _draw(study: Study, figure: str, rows: Iterable[Row], x: str) -> sim.Results
     for row in curves.rows:
         success = shifted(sim.Estimate(row["fer"], row["fer_low"], row["fer_high"]), 1, -1)
         row.update(zip(("success_rate", "success_rate_low", "success_rate_high"), success, strict=True))
-    title, early = study.scenario(figure).look["title"], figure.startswith("figure-2")
+    title = study.scenario(figure).look["title"]
+    early = figure.startswith("figure-2")
     y = ["success_rate", "fer"] if early else "unrecovered"
     picture = sim.plot(curves, x=x, y=y, log=None if early else True, title=title)
     for axes in picture.axes:
@@ -53,7 +54,8 @@ def _draw(study: Study, figure: str, rows: Iterable[Row], x: str) -> sim.Results
 
 def _progress(study: Study, scheme: Scheme, purpose: str = "claims") -> sim.Results:
     """A scheme's lossless curve on a fine grid, from transfers that are each looked at all along the way."""
-    k, rng = scheme.k, study.rng(f"{purpose} {scheme}")
+    k = scheme.k
+    rng = study.rng(f"{purpose} {scheme}")
     stops = np.arange(2 * k, 3 * k + 300, 2 if k < 500 else 5)
     trials = (400 if study.quick else 12_000) * (1 if k >= 500 else 4) // (1 if purpose == "claims" else 4)
     trials = study.samples(f"{purpose} {scheme}", trials) if purpose == "claims" else trials
@@ -114,7 +116,8 @@ def _lossy_success(study: Study) -> None:
 
 
 def _tuning(study: Study) -> None:
-    grid, trials = np.linspace(0.675, 1, 14).round(3), 500 if study.quick else 8000
+    grid = np.linspace(0.675, 1, 14).round(3)
+    trials = 500 if study.quick else 8000
     stops = np.arange(250, 291, 10)
     found = ynetwork.tune(Slrc(100), {"forwarding": grid}, stops, trials=trials, rng=study.rng("lambda"))
     improved = ynetwork.tune(
@@ -199,7 +202,8 @@ def _lossless_iper(study: Study) -> None:
 
 
 def _lossy_iper(study: Study) -> None:
-    rates, sweeps = (0.001, 0.01, 0.015, 0.1) if study.quick else (0.001, 0.003, 0.01, 0.015, 0.03, 0.05, 0.07, 0.1), []
+    rates = (0.001, 0.01, 0.015, 0.1) if study.quick else (0.001, 0.003, 0.01, 0.015, 0.03, 0.05, 0.07, 0.1)
+    sweeps = []
     for rate in rates:
         best = ynetwork.tune(
             Islrc(500, buffer=10),

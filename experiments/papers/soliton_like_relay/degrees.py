@@ -89,9 +89,12 @@ def _table_2_1(study: Study) -> None:
 
 def _figure_3_2(study: Study, samples: int) -> None:
     figure, (axes,) = figures.new()
-    shown, rows, gaps = np.arange(1, 21), [], []
+    shown = np.arange(1, 21)
+    rows = []
+    gaps = []
     for index, forwarding in enumerate(_LAMBDAS):
-        scheme, style = Islrc(500, forwarding=forwarding), figures.style(index)
+        scheme = Islrc(500, forwarding=forwarding)
+        style = figures.style(index)
         theory = scheme.sink_distribution()
         measured = _measured(
             ynetwork.sample_degrees(scheme, study.samples("degrees", samples), rng=study.rng(f"degrees {forwarding}")),
