@@ -65,7 +65,8 @@ class Receiver:
     and its check nodes, in closed form. Levels are Eb/N0 in dB, or on the channels bsc and bec probabilities.
 
     Args:
-        model: The scheme and its channel, which must not fade by blocks.
+        model: The scheme and its channel, which must be alike for every frame: no block fading, and on AWGN no
+            estimation error.
 
     Example:
         >>> from softhop import exit, phy
@@ -80,6 +81,11 @@ class Receiver:
         if "block" in model.channel:
             raise ValueError(
                 f"channel {model.channel!r} has another curve for each fade; chart awgn at that fade's SNR"
+            )
+        if model.channel == "awgn" and model.estimation_error:
+            raise ValueError(
+                f"estimation_error = {model.estimation_error:g} on awgn is drawn once for a frame, so each frame has "
+                "another curve and threshold; it can be charted where each symbol fades apart"
             )
         self._model = model
         code = model.built

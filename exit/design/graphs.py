@@ -101,7 +101,7 @@ def by_edge_growth(degrees: Array, height: int, rng: np.random.Generator) -> Gra
 
 
 def _closing_shifts(shifts: Array, row: int, column: int, lifting: int) -> tuple[Array, Array]:
-    """For each shift of one more block, how many 4-cycles and how many 6-cycles it would close."""
+    """For each shift of one more block, how many 4-cycles it would close, and if none, how many 6-cycles."""
     rows, columns = np.nonzero(shifts >= 0)
     values = shifts[rows, columns]
     ends = np.flatnonzero(shifts[row] >= 0)

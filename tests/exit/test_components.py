@@ -134,3 +134,58 @@ def test_a_flawed_demapper_is_not_measured_as_if_its_llrs_were_true(flaw):
 def test_a_block_code_draws_as_many_bits_as_are_asked_for():
     word, _ = exit.Outer(phy.wifi_ldpc(324, 648)).draw(np.random.default_rng(0), 4, 3 * 648)
     assert word.shape == (12, 648)
+
+
+@pytest.mark.parametrize(
+    ("component", "consistent"),
+    [
+        (exit.Outer(TURBO), False),
+        (exit.Outer(phy.IrregularCode(100, "0.5:1")), True),
+        (exit.Outer(phy.IrregularCode(100, "0.5:1", "max-log")), False),
+        (exit.Demapper(phy.Awgn(0, phy.Modulation("8psk", "max-log"))), False),
+    ],
+)
+def test_which_extrinsics_are_true_llrs(component, consistent):
+    assert component.consistent == consistent
+
+
+def test_a_code_of_any_length_sends_words_of_about_the_length_asked_for(rng):
+    class Thrice(phy.Code):
+        decode = extrinsic = None
+
+        def encode(self, bits):
+            return np.repeat(bits, 3, axis=-1)
+
+    assert [exit.Outer(Thrice()).draw(rng, 2, length)[0].shape for length in (1, 301)] == [(2, 3), (2, 300)]
+    assert exit.Outer(phy.wifi_ldpc(324, 648)).draw(rng, 1, 10)[0].shape == (8, 648)
+
+
+def test_a_nested_message_of_two_inputs(rng):
+    code = phy.NestedCode(["1, 0, 13/15, 1; 0, 1, 17/15, 1", "02/15, 07/15, 1, 11/15"])
+    shapes = [
+        exit.Nested(code, CHANNEL, number).draw(rng, 2, size)[0].shape for number, size in ((0, 31), (1, 31), (0, 1))
+    ]
+    assert shapes == [(2, 30), (2, 31), (2, 2)]
+
+
+def test_batches_do_not_share_the_noise_of_their_priors():
+    seen = set()
+
+    def noting(bits, prior, rng):
+        seen.add(float(prior[0, 0] * (1 - 2.0 * bits[0, 0])))
+        return prior
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("softhop.exit.curves._BATCH_BITS", 8)
+        curve = exit.transfer_curve(noting, [0.5], bits=8 * 8 * 60, frame_bits=8, label="own")
+    assert (len(seen), curve.label) == (60, "own")
+
+
+def test_a_frame_with_a_certain_wrong_llr_is_refused():
+    def wrong_once(bits, prior, rng):
+        return np.where(np.arange(len(bits))[:, None], 0, np.where(bits, np.inf, -np.inf))
+
+    with pytest.raises(ValueError, match="information of -inf"):
+        exit.transfer_curve(wrong_once, 2, bits=100)
+    with pytest.raises(ValueError, match="points must be a count, or a list"):
+        exit.transfer_curve(echo, [[0.1, 0.2]])

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import io
 
-from softhop import exit
+from softhop import exit, sim
 
 FIRST = exit.Curve("first", [0, 0.25, 1], [0.2, 0.35, 0.8], [0.19, 0.34, 0.79], [0.23, 0.38, 0.83])
 SECOND = exit.Curve("second", [0.1, 0.6], [0.3, 0.9], low=[0.25, 0.88], high=[0.31, 0.94])
@@ -73,3 +74,44 @@ def test_a_chart_names_its_lines_in_their_own_colours():
     assert lines[2].get_color() != lines[3].get_color()
     assert axes.get_title() == "Both" and axes.get_xlabel() == "$I_{A,1}$, $I_{E,2}$"
     assert exit.chart(FIRST).axes[0].get_ylabel() == "$I_E$"
+
+
+def test_a_charts_data_go_into_its_figures_files(tmp_path):
+    sim.save_figure(exit.chart(FIRST, SECOND, STAIRS), tmp_path / "chart.mat")
+    _, second, stairs = io.loadmat(tmp_path / "chart.mat", simplify_cells=True)["curves"]
+    assert [second[name].tolist() for name in ("x", "y", "low", "high")] == [
+        [0.1, 0.6],
+        [0.3, 0.9],
+        [0.25, 0.88],
+        [0.31, 0.94],
+    ]
+    assert (stairs["x"][-1], stairs["y"][-1]) == (0.4, 0.45)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "stairs", "is_crowded"),
+    [(3, 0, 0, False), (3, 0, 1, True), (3, 2, 1, False), (3, 2, 2, True)],
+)
+def test_a_crowded_chart_makes_room_for_its_legend(first, second, stairs, is_crowded):
+    width, height = exit.chart([FIRST] * first, [SECOND] * second, [STAIRS] * stairs).get_size_inches()
+    assert width / height == pytest.approx(1.4 if is_crowded else 1, abs=0.05)
+
+
+def test_a_chart_for_a_column_is_about_square_and_marks_some_twenty_points():
+    dense = exit.check_curve(6, 401)
+    figure = exit.chart([dense, FIRST], trajectories=STAIRS, size="one-column")
+    width, height = figure.get_size_inches()
+    curve, sparse, stairs = figure.axes[0].lines
+    assert (width / height, curve.get_markevery(), sparse.get_markevery()) == (pytest.approx(1, abs=0.05), 20, 1)
+    assert stairs.get_zorder() > curve.get_zorder() and stairs.get_linewidth() < curve.get_linewidth()
+
+
+@pytest.mark.parametrize("shapes", [((3,), (3,), (3,)), ((2,), (4, 3), (4, 3))])
+def test_recorded_llrs_need_an_axis_for_the_points(shapes):
+    with pytest.raises(ValueError, match="a first axis for the points"):
+        exit.Curve.from_llrs(np.zeros(shapes[0], int), np.full(shapes[1], 2.5), np.full(shapes[2], 2.5))
+
+
+def test_recorded_llrs_of_one_frame():
+    curve = exit.Curve.from_llrs([0, 1], [[0.0, 0], [50, 0]], [[50.0, 0], [50, -50]], method="average")
+    assert (curve.prior.tolist(), curve.extrinsic.tolist()) == (pytest.approx([0, 0.5]), pytest.approx([0.5, 1]))

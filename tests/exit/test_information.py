@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from softhop import exit, phy
+from softhop.exit.information import by_frame
 
 
 @pytest.mark.parametrize("sigma", [0.003, 0.1, 0.77, 2, 3.3, 6, 9.5, 14])
@@ -120,3 +121,16 @@ def test_the_histogram_resolves_magnitudes(rng):
     magnitudes = rng.random(200_000)
     llr = magnitudes * rng.choice([-1, 1], 200_000)
     assert exit.mutual_information(llr, magnitudes > 0.5, "histogram") > 0.97
+
+
+@pytest.mark.parametrize("size", [1000, 300_000])
+def test_a_histogram_has_about_the_cube_root_of_its_samples_in_bins_and_is_finest_near_zero(rng, size):
+    """Bits of one value and of one sign share a term if they share a bin."""
+    magnitudes = rng.permutation(np.linspace(1e-3, 1, size, dtype=np.float32))
+    bits = (rng.random(size) < magnitudes).astype(np.uint8)
+    terms = by_frame(magnitudes[:, None], bits[:, None], "histogram")
+    order = np.argsort(magnitudes)
+    zeros = order[bits[order] == 0]
+    edges = magnitudes[zeros[1:][np.diff(terms[zeros]) != 0]]
+    levels = round(size ** (1 / 3))
+    assert edges[-3:] == pytest.approx(((levels - np.array([4, 3, 2])) / (levels - 1)) ** 2.5, abs=0.03)

@@ -117,3 +117,20 @@ def test_merge(cli):
     assert pd.read_csv("all.csv")["frames"].tolist() == [1000]
     assert "exists" in cli("merge", "1.csv", "--out", "all.csv").err
     assert "counted twice" in cli("merge", "1.csv", "all.csv", "--out", "more.csv").err
+
+
+@pytest.mark.parametrize(
+    ("options", "title"),
+    [
+        (("--taps", "proakis-b", "--feedback", 2), "5,7, 8 bits, bpsk, awgn, taps proakis-b, feedback 2"),
+        (("--modulation", "8psk", "--labelling", "set-partition"), "5,7, 8 bits, 8psk, set-partition, awgn"),
+        (("--constellation", "1 -2", "--precision", "int16,float32"), "5,7, 8 bits, own constellation, awgn"),
+    ],
+)
+def test_a_plots_title_names_what_is_not_swept(cli, monkeypatch, options, title):
+    looks = []
+    monkeypatch.setattr(
+        "softhop.experiments.commands.ber.simulate", lambda scenario, *_, **__: looks.append(scenario.look)
+    )
+    assert cli("ber", "--code", "5,7", "--bits", 8, *options).status == 0
+    assert looks == [{"title": title}]

@@ -139,3 +139,40 @@ def test_reed_solomon_starts_afresh_when_its_checks_run_out():
         numbers.append([int.from_bytes(packet[40:44]) for packet in packets])
         sender.receive(deaf.answer(poll))
     assert numbers == [[0, 1, 2], [3, 4, 5], [6, 7], [0, 1, 2], [3, 4, 5]]
+
+
+@pytest.mark.parametrize(("k", "size"), [(8, 1), (9, 2)])
+def test_pure_arq_asks_with_a_bit_for_each_packet(k, size):
+    def answer(scheme):
+        session = arq.Session(scheme, k=k)
+        return arq.Receiver(session).answer(arq.Sender(session, b"data").send().poll)
+
+    assert len(answer(arq.Retransmit())) == len(answer(arq.Adaptive())) + size
+
+
+def test_a_check_that_comes_twice_counts_once():
+    session = arq.Session(arq.ReedSolomon(5), k=2)
+    sender, receiver = arq.Sender(session, b"ab"), arq.Receiver(session)
+    sender.receive(receiver.answer(sender.send().poll))
+    first, second = sender.send().packets
+    with pytest.raises(codes.PacketError, match="no packet 5"):
+        receiver.receive(rewritten(first, 40, (5).to_bytes(4)))
+    for packet in (first, first, second):
+        receiver.receive(packet)
+    assert receiver.data() == b"ab"
+
+
+def test_a_branch_ignores_an_earlier_round():
+    sender = arq.Sender(SMALL, b"abc")
+    first, second = (arq.Receiver(SMALL, child=child) for child in range(2))
+    old = sender.send().poll
+    sender.receive(first.answer(old))
+    new = sender.send().poll
+    branch = arq.Branch(SMALL, 2)
+    answers = first.answer(new), second.answer(old), second.answer(new)
+    assert [branch.receive(each) is None for each in answers] == [True, True, False]
+
+
+def test_feedback_climbs_a_tree_of_any_height():
+    sent = [arq.multicast(SMALL, b"abc", 0.3, receivers=19, fanout=n, rng=1).groups.sent for n in (2, 3, 50)]
+    assert sent[0] == sent[1] == sent[2] > 3

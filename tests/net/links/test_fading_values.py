@@ -198,3 +198,66 @@ def test_a_wrong_solution_from_scipy_makes_no_filter(monkeypatch):
     monkeypatch.setattr("scipy.linalg.cho_solve", lambda factor, right: 0.001 * right)
     with pytest.raises(ArithmeticError, match="Yule-Walker"):
         net.Fading(doppler=0.123456).open(np.random.default_rng(1), 1)
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", phy.Modulation([-3 - 1j, -3 + 1j, 3 - 1j, 3 + 1j])], ids=str)
+def test_what_a_bit_lacks_of_full_information(modulation):
+    at = np.array([-30, -2.1, 6.3])
+    points = modulation if isinstance(modulation, str) else modulation.points
+    assert 1 - effective.shortfall(at, modulation) == pytest.approx([information(x, points) for x in at], abs=3e-4)
+
+
+def test_a_fade_between_two_samples_is_scaled_to_unit_variance():
+    """At 16 samples a cycle, neighbours have the correlation J0(2 pi / 16)."""
+    fades = net.Fading(doppler=1 / 64).open(np.random.default_rng(0), 1)
+    fades._samples = np.array([[[1.0, 0, 0]], [[0, 1, 0]]])
+    weights = fades._correlated(4)[:, 0]
+    near = special.j0(2 * np.pi / 16)
+    assert (weights**2).sum(axis=0) + 2 * near * weights.prod(axis=0) == pytest.approx(1)
+    assert weights[1] / weights.sum(axis=0) == pytest.approx([0, 0.25, 0.5, 0.75])
+
+
+def test_a_run_holds_only_the_samples_that_it_still_needs(rng):
+    fades = net.Fading(doppler=0.01).open(rng, 1)
+    for _ in range(30):
+        fades.draw(7)
+        assert fades._samples.shape[-1] == 2
+
+
+def test_a_stream_draws_its_fades_in_bounded_pieces(rng, monkeypatch):
+    asked = []
+    stream = net.TableLink(line_table(), 3, net.Fading(0, 4, 0.1)).open(rng, 2**10)
+    monkeypatch.setattr(stream._fades, "draw", lambda count: asked.append(count) or np.ones((2**10, count, 1)))
+    assert_rate(stream.draw(300).sum(), 300 * 2**10, curve(3))
+    assert asked == [128, 128, 44]
+    assert net.TableLink(line_table(), 3, net.Fading(doppler=0.1)).open(rng, 0).draw(3).shape == (0, 3)
+
+
+def test_far_fades_are_looked_up_at_the_ends_of_the_grid():
+    link = net.TableLink(line_table(), 3, net.Fading(doppler=0.1))
+    assert link._chances(np.array([[1e-30], [1e30]])) == pytest.approx([1, curve(48)], rel=0.02, abs=0)
+
+
+def test_fades_without_doppler_lose_independently(rng):
+    link = net.TableLink(line_table(), 5, net.Fading(1))
+    assert link.gilbert_elliott() == codes.GilbertElliott(0.5, 0.5, *[link.loss_rate] * 2)
+    assert link.losses(3, 500).tolist() == codes.IndependentErasures(link.loss_rate).losses(3, 500).tolist()
+
+
+@pytest.mark.parametrize(
+    ("run", "mean", "words"),
+    [
+        ([0.9] * 8, 0.9, "too seldom"),
+        ([0.1] * 4 + [0.9] * 4, 0.05, "too seldom"),
+        ([0.1] * 4 + [0.9] * 4, 0.95, "too seldom"),
+        ([[0] * 8, [0.4] * 8, [0.9] * 8], 0.43, "too slow"),
+        ([0, 1] * 5, 0.6, "two-state fit"),
+    ],
+)
+def test_fades_that_no_two_states_fit(run, mean, words):
+    link = net.TableLink(line_table(), 5, net.Fading(doppler=0.1))
+    vars(link).update(
+        loss=net.Loss(mean, mean, mean, False), _sampled_chances=lambda runs: np.array(run, float, ndmin=2)
+    )
+    with pytest.raises(ValueError, match=words):
+        link.gilbert_elliott()

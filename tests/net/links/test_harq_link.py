@@ -77,3 +77,52 @@ def test_a_file_crosses_hops_that_no_single_round_would(tmp_path, rng):
 def test_errors(values, message):
     with pytest.raises(ValueError, match=message):
         models.Multihop(**values)
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The runs that a link asks for. None of their 800 packets is lost."""
+    runs = []
+
+    def run(model, **limits):
+        runs.append({"sampling": model.sampling} | limits)
+        return [{"frames": 800, "frame_errors": 0, "fer": 0.0, "fer_low": 0.0, "fer_high": 0.0046}]
+
+    monkeypatch.setattr(sim, "run", run)
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("fading", "floor", "expected"),
+    [
+        (None, 0.1, {"sampling": "plain", "errors": None, "max_frames": 4000}),
+        (None, 1e-7, {"sampling": "plain", "errors": None, "max_frames": 2 * 10**8}),
+        (net.Fading(), 1e-5, {"sampling": "plain", "errors": None, "max_frames": 2 * 10**6}),
+        (net.Fading(), 1e-15, {"sampling": "importance", "min_frames": 4000, "max_frames": 500_000}),
+    ],
+)
+def test_the_packets_that_a_floor_takes(asked, fading, floor, expected):
+    with pytest.warns(net.ExtrapolationWarning, match="HARQ at 3 dB lost none of 800 packets"):
+        assert net.HarqLink(net.Radio("uncoded", 4), 3, fading, floor=floor).loss == (0.5 / 800, 0, 0.0046, True)
+    assert asked == [pytest.approx(expected | {"workers": 1})]
+
+
+@pytest.mark.parametrize(
+    ("fading", "floor", "words"),
+    [
+        (None, 1e-8, "between 1e-07 and 0.1,"),
+        (net.Fading(), 0.2, "between 1e-15 and 0.1,"),
+        (net.Fading(per_packet=2), 0.1, "one fade for each sending"),
+    ],
+)
+def test_bad_links(fading, floor, words):
+    with pytest.raises(ValueError, match=words):
+        net.HarqLink(net.Radio("uncoded", 4), 3, fading, floor=floor)
+
+
+def test_a_waveform_link_runs_its_rounds_and_measures_nothing(asked):
+    link = net.HarqLink(net.Radio("uncoded", 4), 3, combining="none", rounds=2, kind="waveform")
+    lost = link.losses(1, (3, 700))
+    assert_rate(lost.sum(), 2100, one_round(3, 64) ** 2)
+    assert asked == []
+    assert repr(link).endswith("3.0, None, combining='none', rounds=2, hold=False, kind='waveform')")

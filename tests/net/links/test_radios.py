@@ -84,3 +84,104 @@ def test_links_show_what_they_are():
     assert repr(table).startswith("<LinkTable of 2 points, Es/N0 0 to 2.5 dB")
     assert repr(net.TableLink(table, 1.5)).startswith(f"TableLink({table!r}, 1.5")
     assert repr(net.WaveformLink(radio, 1.5)).startswith(f"WaveformLink({radio!r}, 1.5")
+
+
+def test_a_radio_shows_what_differs_from_the_defaults():
+    radio = net.Radio("uncoded", 1, crc=None, modulation="qpsk")
+    assert (repr(radio), radio.scheme.bits) == ("Radio('uncoded', 1, modulation='qpsk')", 8)
+
+
+THREE_INPUTS = "1, 0, 0, 1/3; 0, 1, 0, 2/3; 0, 0, 1, 1"
+
+
+@pytest.mark.parametrize(
+    ("code", "packet_bytes", "bits"),
+    [
+        (phy.ConvolutionalCode(THREE_INPUTS), 5, 42),
+        (phy.Uncoded(), 5, 40),
+        (phy.lte_turbo(48), 5, 48),
+        (phy.lte_turbo(48), 6, 48),
+    ],
+)
+def test_a_packet_is_padded_to_fit_a_code_given_as_an_object(code, packet_bytes, bits):
+    assert net.Radio(code, packet_bytes, crc=None).scheme.bits == bits
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: net.Radio(phy.lte_turbo(48), 7, crc=None), "make 56 bits, but the code carries only 48"),
+        (lambda: net.Radio("wifi-ldpc", 200), "at most 1620; that is 198 bytes beside"),
+        (lambda: net.Radio("uncoded", 0), "packet_bytes must be between 1 and"),
+        (lambda: net.WaveformLink(net.Radio(), 201), "esn0_db must be between -200 and 200,"),
+        (lambda: net.WaveformLink(net.Radio(), 0, floor=1), "floor must be between 1e-12 and 0.1,"),
+        (lambda: net.WaveformLink(net.Radio(channel="rayleigh"), 0, net.Fading()), "needs a radio on awgn"),
+        (lambda: net.WaveformLink(net.Radio("uncoded", 2), 0).open(0).carry([b"a", b"abc"]), "got one of 3"),
+        (lambda: net.NestedReception(phy.NestedCode(["5, 7, 7", "7, 5, 3"]), 2), "between 0 and 1, got 2"),
+    ],
+)
+def test_bad_radios(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_a_stream_carries_more_packets_than_a_batch_holds(rng):
+    radio = net.Radio("uncoded", 2, crc=None, channel="rayleigh")
+    stream = net.WaveformLink(radio, 100).open(rng)
+    packets = [rng.bytes(2) for _ in range(radio.scheme.batch_size() + 2)]
+    assert stream.carry(packets) == packets
+    assert (stream.carry([None]), stream.draw(0).shape) == ([None], (1, 0))
+    assert net.WaveformLink(radio, 0).open(rng, 0).draw(3).shape == (0, 3)
+
+
+@pytest.mark.parametrize("fading", [None, net.Fading(), net.Fading(per_packet=2)])
+def test_an_estimation_error_weighs_more_in_a_deep_fade(rng, fading):
+    """Without noise, a bit is wrong if the estimate of its gain points the other way."""
+    link = net.WaveformLink(net.Radio("uncoded", 1, crc=None, estimation_error=0.5), 100, fading)
+    blocks = fading.per_packet if fading else 1
+    gains = np.sqrt(rng.exponential(size=(40_000, blocks))) if fading else np.ones((40_000, 1))
+    lost = (gains + rng.normal(0, 0.5, gains.shape) < 0).any(axis=1)
+    assert_rate(link.losses(rng, 8000).sum(), 8000, lost.mean(), 40_000)
+
+
+def table_of(**values):
+    scheme = phy.Ber(**{"code": "5, 7", "bits": 96, "esn0_db": 0} | values)
+    return net.LinkTable([0, 2], [0.5, 0.02], packets=net.Packets(96, scheme.mapper.name, scheme=scheme))
+
+
+@pytest.mark.parametrize(
+    ("values", "taken", "refused", "words"),
+    [
+        ({"channel": "rayleigh"}, None, net.Fading(), "measured on awgn"),
+        ({"estimation_error": 0.1}, None, net.Fading(), "weighs more in a deep fade"),
+        ({"taps": "proakis-b"}, net.Fading(), net.Fading(per_packet=2), "no effective SNR under taps"),
+    ],
+)
+def test_the_fading_that_a_table_cannot_show(values, taken, refused, words):
+    assert net.TableLink(table_of(**values), 1, taken).fading == taken
+    with pytest.raises(ValueError, match=words):
+        net.TableLink(table_of(**values), 1, refused)
+
+
+@pytest.mark.filterwarnings("ignore::softhop.net.ExtrapolationWarning")
+@pytest.mark.parametrize("doppler", [None, 0.1])
+def test_one_fade_a_packet_needs_no_known_modulation(doppler):
+    known, unknown = (
+        net.TableLink(
+            net.LinkTable([0, 2], [0.5, 0.02], packets=net.Packets(modulation=name)), 5, net.Fading(0, 1, doppler)
+        )
+        for name in ("bpsk", "2cpm")
+    )
+    assert known.loss_rate == unknown.loss_rate
+    assert known.losses(1, 300).tolist() == unknown.losses(1, 300).tolist()
+
+
+@pytest.mark.parametrize(
+    "values", [{}, {"labelling": "set-partition"}, {"labels": "0 7 2 5 4 3 6 1"}], ids=lambda each: " ".join(each)
+)
+def test_a_tables_fades_are_averaged_with_its_own_labels(values):
+    table = table_of(modulation="8psk", bit_interleaving=True, **values)
+    level = net.effective_snr([-4, 7], table.packets.scheme.mapper)
+    chance = net.TableLink(table, 0, net.Fading(per_packet=2))._chances(10 ** (np.array([-4, 7]) / 10))
+    assert chance == pytest.approx(table._look_up(level).value, rel=0.01)
+    assert (abs(level - net.effective_snr([-4, 7], "8psk")) > 0.1) == bool(values)

@@ -133,3 +133,70 @@ def test_a_table_from_another_models_weighted_trials_has_their_rates(tmp_path):
         table = net.LinkTable.read(tmp_path / "weighted.csv")
     assert [table.loss(db).value for db in (1, 3)] == pytest.approx([0.05, 0.0005])
     assert not [each for each in seen if "fer_low" in str(each.message) or "seed" in str(each.message)]
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "t.csv").write_text(text)
+    return net.LinkTable.read(tmp_path / "t.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "has_counts"),
+    [
+        ("Es/N0,packets,received\n0,40,30\n2,200,198", True),
+        ("Es/N0,packets,success rate\n0,40,0.75\n2,200,0.99", True),
+        ("Es/N0,success rate\n0,0.75\n2,0.99", False),
+        ("PER\nEs/N0,PER,rate\n0,0.25,\n2,0.01,", False),
+        ("Es/N0,Eb/N0,PER\n0,3,0.25\n2,,0.01", False),
+        ("Es/N0,frames,errors,PER\n0,40,10,0.263\n2,200,2,0.01", True),
+    ],
+)
+def test_the_ways_to_give_a_loss(tmp_path, text, has_counts):
+    table = read(tmp_path, text)
+    found = table.loss([0, 2])
+    assert found.value == pytest.approx([0.25, 0.01])
+    assert (np.isfinite(found.high).all(), table.packets.bits_per_symbol) == (has_counts, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Es/N0,frames,errors\n0,0,0\n2,9,1", {}, "line 2: the count of packets is 0"),
+        ("Es/N0,frames,received\n0,4,5\n2,9,1", {}, "5 received in 4 packets"),
+        ("Es/N0,Eb/N0,PER\n0,,0.5\n,5,0.1", {"rate": 0.5}, "for every row whether"),
+        ("Es/N0,Eb/N0,PER\n0,101,0.5\n2,103,0.1", {}, "between -100 and 100, got -101"),
+        ("Eb/N0,PER\n0,0.5\n2,0.1", {"rate": 1.5}, "rate must be between 1e-06 and 1,"),
+        ("Es/N0,PER,rate\n0,0.5,0.5\n2,0.1,0.5", {"rate": 1.5}, "rate must be between 1e-06 and 1,"),
+        ("Es/N0,PER\n", {}, "no rows under a header"),
+        ("Es/N0,PER\n1/2,0.5\n2,0.1", {}, "1/2"),
+    ],
+)
+def test_rows_that_make_no_table(tmp_path, text, options, words):
+    with pytest.raises(ValueError, match=words):
+        read(tmp_path, text, **options)
+
+
+def test_an_argument_is_called_overruled_only_if_it_differs(tmp_path):
+    text = "Es/N0,PER,rate,modulation\n0,0.5,0.6,8psk\n2,0.1,0.6,8psk"
+    read(tmp_path, text, rate=0.604)
+    with pytest.warns(UserWarning, match="rate = 0.61, as the file makes it 0.6"):
+        read(tmp_path, text, rate=0.61)
+    with pytest.warns(UserWarning, match="PER"):
+        read(tmp_path, "Es/N0,frames,errors,PER\n0,40,10,0.27\n2,200,2,0.01")
+    assert net.LinkTable.read(trace(tmp_path, "CPM"), rate=0.9).packets.modulation == "2cpm"
+
+
+def test_of_two_runs_of_a_point_the_one_that_tells_more_is_taken(tmp_path):
+    values = {"code": "uncoded", "bits": 8, "esn0_db": [0.0, 10.0], "sampling": ["plain", "importance"]}
+    results = sim.run(phy.Ber, values, errors=None, max_frames=300, workers=1, out=tmp_path / "both.csv")
+    table = net.LinkTable.read(tmp_path / "both.csv")
+    assert results.estimate(esn0_db=10.0, sampling="plain").value == 0
+    assert table.floor == pytest.approx(results.estimate(esn0_db=10.0, sampling="importance").value)
+
+
+def test_a_number_in_a_result_file_is_read_as_its_parameter_is_declared(tmp_path):
+    values = {"code": "1", "bits": 40, "crc": 16, "esn0_db": [4.0, 6.0], "labels": "1 0"}
+    sim.run(phy.Ber, values, out=tmp_path / "a.csv", errors=20, workers=1)
+    pd.read_csv(tmp_path / "a.csv").drop(columns="state").to_csv(tmp_path / "b.csv", index=False)
+    scheme = net.LinkTable.read(tmp_path / "b.csv").packets.scheme
+    assert (scheme.code, scheme.bits, scheme.checksum.width) == ("1", 40, 16)

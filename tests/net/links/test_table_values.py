@@ -225,3 +225,25 @@ def test_a_table_of_tiny_packets_ends_where_guessing_begins():
     results = measuring.measure(phy.Ber(code="uncoded", bits=3, esn0_db=0), 0.1, 10, workers=1)
     assert results["fer"][0] >= 0.75  # Guessing three bits loses 7/8, at an SNR far below where this stops.
     assert results["esn0_db"][0] > -20
+
+
+def test_a_scaled_table_knows_its_packets_share_of_the_symbols():
+    """190 steps of two inputs, a tail of 3, and three coded bits a step in QPSK."""
+    table = table_of(code="1, 0, 13/15; 0, 1, 17/15", bits=400, crc=16, modulation="qpsk")
+    assert table.scaled(363 / 8).packets.bits_per_symbol == 363 / np.ceil((190 + 3) * 3 / 2)
+
+
+def test_a_longer_packet_may_be_saturated_where_the_measured_one_is_not():
+    table = table_of((0.9, 0.02))
+    assert [each.loss(-1).extrapolated for each in (table, table.scaled(36), table.scaled(8))] == [True, False, True]
+
+
+def test_the_bound_is_followed_far_below_the_floor():
+    table = table_of((0.5, bound(3, 96) / 2), (0, 3))
+    at = np.array([3.7, 8, 14])
+    assert table.loss(at).value == pytest.approx([bound(each, 96) for each in at], rel=0.06, abs=0)
+
+
+def test_a_point_without_losses_or_counts_bounds_nothing():
+    assert net.LinkTable([0, 1, 2, 3], [0.5, 0.1, 0, 0.01]).esn0_db.tolist() == [0, 1, 3]
+    assert net.LinkTable([-200, 0, 200], [1, 0.5, 0.1], [1, 10, 10]).esn0_db[0] == -200

@@ -56,3 +56,32 @@ def test_a_map_keeps_its_positions_and_shows_unused_links_too():
 def test_a_large_network_names_only_its_ends():
     _, arrows, words, _ = parts(net.Network(net.Topology.line(60), 0.1))
     assert (len(arrows), sorted(words.values())) == (60, [(0, 0), (60, 0)])
+
+
+def test_a_column_is_ordered_by_the_mean_height_of_its_tails():
+    """Listed the other way round, low and high would cross their links. Two tails do not lift a node twice."""
+    graph = nx.DiGraph([("s", name) for name in "abcde"])
+    graph.add_edges_from([("e", "low"), ("a", "mid"), ("b", "mid"), ("a", "high"), ("c", "low"), ("d", "low")])
+    nx.set_node_attributes(graph, {"s": (0, 0)}, "pos")  # One position makes no map.
+    _, arrows, words, _ = parts(net.Network(net.Topology(graph), 0.2))
+    assert [words[name][1] for name in ("high", "mid", "low")] == pytest.approx([1 / 3, 0, -1 / 3])
+    assert not any(arrow.get_connectionstyle().rad for arrow in arrows.values())
+
+
+def test_labels_and_the_legend_of_a_map():
+    graph = nx.DiGraph([("s", "a", {"erasure": 2e-6, "capacity": 2}), ("a", "t"), ("s", "t", {"capacity": 50})])
+    nx.set_node_attributes(graph, {"s": (1, 3, 9), "a": (2, 3, 9), "t": (5, 3, 9)}, "pos")
+    axes, arrows, words, _ = parts(net.Network(net.Topology(graph), 0))
+    assert words["2e-06 (x2)"] == pytest.approx((1.45, 3))
+    assert words["< 1e-06"] == pytest.approx((3.35, 3))
+    widest = arrows[(1, 3), (5, 3)]
+    assert (widest.get_linewidth(), widest.get_connectionstyle().rad) == (4, 0)
+    axes.figure.canvas.draw()
+    legend, box = axes.get_legend().get_window_extent(), axes.get_window_extent()
+    assert legend.y1 <= box.y0 and legend.x0 + legend.x1 == pytest.approx(box.x0 + box.x1)
+
+
+def test_only_a_link_through_a_node_is_bent():
+    graph = nx.DiGraph(["sa", "sb", "at", "bt", "st"])
+    _, arrows, _, _ = parts(net.Network(net.Topology(graph), 0.2))
+    assert arrows[(0, 0), (2, 0)].get_connectionstyle().rad == 0

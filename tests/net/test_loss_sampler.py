@@ -1,0 +1,220 @@
+"""The parts of the loss sampler: its raised chains, its ladder, its weights, and what it allows for unseen."""
+
+import itertools
+
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import assert_rate
+from scipy import optimize, stats
+
+from softhop import codes, net
+from softhop.experiments.models import Multihop
+from softhop.net import sampling
+
+TABLE = net.LinkTable([0, 2], [0.5, 0.01])
+RADIO = net.Radio("uncoded", 4)
+
+
+@pytest.mark.parametrize(
+    ("channel", "is_known"),
+    [
+        (codes.IndependentErasures(0.1), True),
+        (codes.GilbertElliott.from_bursts(0.1, 3), True),
+        (codes.GilbertElliott(0.1, 0.3, 0.01, 1), False),
+        (codes.ErasureTrace([0, 1]), False),
+        (net.TableLink(TABLE, 1), True),
+        (net.TableLink(TABLE, 1, net.Fading(2)), True),
+        (net.TableLink(TABLE, 1, net.Fading(2, doppler=0.1)), False),
+        (net.WaveformLink(RADIO, 1), False),
+        (net.HarqLink(RADIO, 1), True),
+        (net.HarqLink(RADIO, 1, kind="waveform"), False),
+    ],
+)
+def test_which_channels_have_a_known_law(channel, is_known):
+    assert (sampling.why_not(channel) is None) == is_known
+
+
+def chain(enter, stay):
+    return enter, stay, enter / (enter + 1 - stay)
+
+
+@pytest.mark.parametrize(("enter", "stay", "loss"), [(0.02, 0.4, 0.3), (0.05, 0.7, 0.65), (0.1, 0.05, 0.2)])
+def test_a_raised_chain_is_the_nearest_with_that_loss(enter, stay, loss):
+    """Nearest in the rate of relative entropy, which is how large deviations come about."""
+
+    def steps(begins):
+        return begins / (1 - loss), 1 - begins / loss
+
+    def divergence(begins):
+        pairs = zip(steps(begins), (enter, stay), strict=True)
+        return np.dot([1 - loss, loss], [stats.entropy([p, 1 - p], [q, 1 - q]) for p, q in pairs])
+
+    best = optimize.minimize_scalar(divergence, bounds=(1e-6, min(loss, 1 - loss)), options={"xatol": 1e-9}).x
+    first = chain(steps(best)[0], stay)[2]
+    assert sampling._raised(chain(enter, stay), loss, 1000) == pytest.approx((*steps(best), min(first, loss)))
+
+
+@pytest.mark.parametrize(("loss", "slots", "begins"), [(0.3, 20, 0.05), (0.2, 4, 0.1), (0.9, 4, 0.05)])
+def test_rare_bursts_are_raised_to_one_in_a_block(loss, slots, begins):
+    """But at most half of the losses, or of the arrivals, may border on the other kind."""
+    enter, stay, _ = sampling._raised(chain(1e-9, 0.25), loss, slots)
+    assert (enter * (1 - loss), (1 - stay) * loss) == pytest.approx((begins, begins))
+
+
+def test_chains_that_stay_as_they_are():
+    assert sampling._raised(chain(0.1, 0.1), 0.4, 10) == (0.4, 0.4, 0.4)
+    for kept, loss in ((chain(0, 0), 0.4), (chain(0.5, 0.5), 0.4), (chain(0.2, 0.7), 0.39), (chain(1, 0), 0.8)):
+        assert sampling._raised(kept, loss, 10) == kept
+    assert sampling._raised(chain(0.1, 0), 0.3, 10)[1] == 0  # Two losses in a row cannot happen.
+    assert sampling._raised(chain(1e-9, 0.9), 0.3, 5)[1] == 0.9  # Bursts get no shorter.
+
+
+def sampler(links, h, r, lent=0, sinks=None, blocks=1, counted=range(1), window=range(1), name="rlnc", **options):
+    graph = nx.DiGraph([(tail, head, {"erasure": loss, "capacity": width}) for tail, head, loss, width in links])
+    network = net.Network(net.Topology(graph, "s", sinks), 0, **options)
+    return sampling.FrequentLosses(network, codes.packet_code(name, h, r), blocks, counted, window, lent)
+
+
+@pytest.mark.parametrize(
+    ("width", "rate", "lent", "h", "r", "fatal"),
+    [(1, 1, 0, 30, 6, 7 / 36), (1, 1, 4, 30, 6, 11 / 36), (2, 2, 0, 90, 10, 0.22), (5, 5, 0, 90, 10, 0.33)],
+)
+def test_the_ladder_climbs_in_overlapping_steps_to_where_the_code_fails(width, rate, lent, h, r, fatal):
+    """A block fails at r + 1 losses. Up to three links of a cut may put theirs on one."""
+    links = [("s", "a", 0, 9), ("a", "t", 1e-3, width), ("a", "u", 0.02, 9)]
+    rungs = np.arcsin(np.sqrt(sampler(links, h, r, lent, rate=rate)._chances[1, :, 0]))
+    spread = 1 / np.sqrt(4 * (h + r))  # Of the arcsine of the root of a binomial share.
+    assert rungs[-1] == pytest.approx(np.arcsin(np.sqrt(fatal)) + spread / 2)
+    steps = np.diff(rungs)
+    assert steps == pytest.approx(steps[0])
+    assert steps[0] <= 1.5 * spread < steps.sum() / (len(steps) - 1)
+
+
+def test_the_ends_of_the_ladder():
+    assert sampler([("s", "t", 0.6, 1)], 30, 2)._chances[0, :, 0].tolist() == [0.6, 0.6]
+    assert sampler([("s", "t", 0, 1)], 30, 2)._chances.tolist() == [[[0, 0, 0]] * 2]
+    long = sampler([("s", "t", 1e-3, 2)], 10, 900, rate=1)._chances[0, :, 0]
+    assert (len(long), long[-1]) == (25, 0.97)
+
+
+def test_regimes_run_from_one_cell_to_all():
+    links = [("s", "a", 0.01, 1), ("a", "b", 0.01, 1), ("b", "t", 0.01, 1)]
+    found = sampler(links, 6, 1, blocks=9, counted=range(4, 7), window=range(9))
+    rungs = found._chances.shape[1] - 1
+    own, shared = [1 / 9, 1 / 3, 1], [1 / 27, 1 / 9, 1 / 3, 1]
+    for table, shares in ((found._in_counted, own + shared), (found._around, [0, 0, 0, *shared])):
+        assert table[:, 1:] == pytest.approx(np.kron(np.c_[shares], np.eye(rungs)))
+        assert table.sum(axis=1) == pytest.approx(1)
+    assert len(sampler(links, 6, 1, blocks=3, counted=range(3), window=range(3))._around) == 3 * rungs
+
+
+def test_a_blocks_slots_set_how_often_rare_bursts_begin():
+    enter, stay, _ = sampler([("s", "t", 1e-9, 2)], 30, 10, burst=2)._chances[0, -1]
+    assert enter * (1 - chain(enter, stay)[2]) == pytest.approx(1 / 20)
+
+
+def pattern_chance(lost, enter, stay, first, before=None):
+    chances = [first if before is None else (enter, stay)[before], *((enter, stay)[each] for each in lost[:-1])]
+    return np.prod([chance if each else 1 - chance for each, chance in zip(lost, chances, strict=True)])
+
+
+@pytest.mark.parametrize("window", [range(2), range(1, 3)])
+def test_a_weight_is_the_true_probability_over_the_samplers(rng, window):
+    """Three blocks of three slots on one bursty link, of which the middle one is counted."""
+    found = sampler([("s", "t", 0.05, 1)], 2, 1, blocks=3, counted=range(1, 2), window=window, burst=2)
+    levels = found._chances[0]
+    plain = np.eye(1, len(levels))
+
+    def under(lost, regimes):
+        chance = 1
+        for block, table in enumerate(regimes):
+            before = lost[3 * block - 1] if block else None
+            chance *= table @ [pattern_chance(lost[3 * block : 3 * block + 3], *each, before) for each in levels]
+        return np.mean(chance)
+
+    def drawn(lost):
+        tables = [found._in_counted if n == 1 else found._around if n in window else plain for n in range(3)]
+        tables = np.broadcast_arrays(*tables)
+        return 0.1 * under(lost, [plain] * 3) + 0.9 * under(lost, tables)
+
+    lost, weights = found.draw(rng, 20_000)
+    patterns = lost[:, 0].astype(int)
+    assert weights[:40] == pytest.approx([under(each, [plain] * 3) / drawn(each) for each in patterns[:40]])
+    every = np.array(list(itertools.product((0, 1), repeat=9)))
+    expected = np.array([drawn(each) for each in every]) @ every
+    for count, chance in zip(patterns.sum(axis=0), expected, strict=True):
+        assert_rate(count, 20_000, chance)
+
+
+def with_losses(counts, slots, offset=0):
+    """One trial in which each unit of capacity loses so many of the slots that follow `offset`."""
+    lost = np.ones((1, len(counts), offset + slots + 3), bool)
+    lost[0, :, offset : offset + slots] = np.arange(slots) < np.c_[counts]
+    return lost
+
+
+@pytest.mark.parametrize(
+    ("losses", "options", "spare"),
+    [
+        ([1, 3], {}, 1),
+        ([4, 2], {}, 0),
+        ([0, 5], {}, None),
+        ([0, 5], {"lent": 2}, 1),
+        ([2, 1], {"forwarding": "a"}, 1),  # 8 pass the first link, and 7.2 of them the second.
+        ([2, 1], {"name": "reed-solomon"}, 1),
+    ],
+)
+def test_dependent_coefficients_on_a_line(losses, options, spare):
+    found = sampler([("s", "a", 0.1, 1), ("a", "t", 0.1, 1)], 6, 4, blocks=3, **options)
+    assert found.dependence(with_losses(losses, 10, 10), 1, 16) == (0 if spare is None else 16.0 ** -(spare + 1))
+
+
+def test_dependent_coefficients_follow_the_poorest_sink_and_the_source():
+    fork = sampler([("s", "t", 0.1, 2), ("s", "u", 0.1, 2)], 6, 4)
+    assert fork.dependence(with_losses([1, 0, 2, 1], 5), 0, 2) == 2.0**-2
+    links = [("s", "a", 0.1, 1), ("a", "b", 0.1, 1), ("a", "c", 0.1, 1), ("b", "t", 0.1, 1), ("c", "t", 0.1, 1)]
+    assert sampler(links, 6, 4).dependence(with_losses([2, 0, 0, 0, 0], 10), 0, 2) == 2.0**-3
+
+
+@pytest.mark.parametrize(
+    ("values", "counted", "window", "lent"),
+    [
+        ({}, range(1), range(1), 0),
+        ({"topology": "butterfly", "r": 5, "warmup": 2, "deadline": 1}, range(2, 4), range(1, 4), 0),
+        ({"hops": 1, "link_capacity": "0>1=4", "packet_code": "reed-solomon"}, range(2), range(2), 0),
+        ({"timing": "slot", "warmup": 4, "deadline": 2}, range(4, 5), range(3, 7), 0),
+        ({"packet_code": "mixed", "mu": 3, "memory": 3, "warmup": 5, "deadline": 2}, range(5, 6), range(3, 8), 6),
+        ({"packet_code": "mixed", "warmup": 0, "deadline": 1}, range(1, 2), range(3), 2),
+        ({"packet_code": "mixed", "warmup": 3, "deadline": 0}, range(3, 4), range(2, 4), 0),
+        ({"packet_code": "mixed", "memory": 1, "burst": 2, "warmup": 3}, range(3, 4), range(2, 4), 0),
+    ],
+)
+def test_the_model_raises_the_blocks_that_decide_the_counted_ones(values, counted, window, lent):
+    found = Multihop(**{"h": 6, "r": 4, "erasure": 0.01, "sampling": "importance"} | values)._sampler
+    assert (found._counted, found._window, found._lent) == (counted, window, lent)
+
+
+@pytest.mark.parametrize("code", ["lt", "expander"])
+def test_a_random_code_is_sampled_only_where_losses_outweigh_its_own_choices(code):
+    """The border is a loss of 2 r / (h q) on the worst link."""
+
+    def prepared(loss):
+        graph = nx.DiGraph([("s", "a", {"erasure": loss}), ("a", "t", {"erasure": 1e-4})])
+        field = {"q": 2} if code == "expander" else {}
+        Multihop(packet_code=code, topology=graph, erasure=0, h=64, r=28, sampling="importance", **field).prepare(1)
+
+    prepared(0.44)
+    with pytest.raises(ValueError, match=f"sampling = 'importance'.*loss of 0.43, {code} fails by its own"):
+        prepared(0.43)
+
+
+def test_only_a_block_that_arrived_may_hide_a_failure(rng):
+    model = Multihop(h=6, r=2, q=16, topology="y", erasure=0.1, sampling="importance")
+    outcome = model.simulate(np.random.default_rng(3), 300)
+    lost, weights = model._sampler.draw(np.random.default_rng(3), 300)
+    spare = 2 - lost.sum(axis=2).max(axis=1)
+    failed = outcome.frame_errors[:, 0]
+    assert failed[spare < 0].all() and 0.1 < failed.mean() < 0.9
+    assert outcome.unseen[:, 0] == pytest.approx(~failed * 16.0 ** -(spare + 1))
+    assert outcome.weights == pytest.approx(weights)
