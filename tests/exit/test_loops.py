@@ -118,3 +118,11 @@ def test_a_chain_is_exact_only_if_both_its_parts_are():
     assert [each.consistent for each in chains] == [True, False, False]
     with pytest.raises(ValueError, match="passes must be between 0 and 1,000,"):
         exit.Chain(OUTER, "2/3", -1)
+
+
+def test_a_function_has_other_noise_under_each_seed():
+    def noise(seed):
+        _, respond = running._drawn(lambda bits, prior, rng: rng.random(), np.random.default_rng(seed), 1, 1)
+        return respond(None)
+
+    assert len(set(map(noise, range(60)))) == 60

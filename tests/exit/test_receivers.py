@@ -230,3 +230,24 @@ def test_an_error_that_lasts_a_frame_has_no_chart_and_no_design():
     ):
         with pytest.raises(ValueError, match="each frame has another curve"):
             call()
+
+
+def test_the_last_step_of_three_stages_is_the_whole_decoders():
+    values = SERIAL | {"bits": 2000, "taps": "proakis-b", "feedback": 1, "iterations": 4, "ebn0_db": 8}
+    assert exit.Receiver(phy.Ber(**values)).trajectory().information[-1] > 0.999
+
+
+def test_a_subclass_with_its_own_decoder_is_measured_whole():
+    class Own(phy.LdpcCode):
+        def extrinsic(self, llr):
+            return np.zeros_like(llr)
+
+    _, second = exit.Receiver(phy.Ber(code=Own([[1, 1, 0, 1], [0, 1, 1, 1]]))).curves(**SMALL)
+    assert second.extrinsic.tolist() == [0, 0, 0]
+
+
+def test_an_interval_is_measured_from_the_gain_at_the_root():
+    """Here the root is off by 0.3 dB, on a gain of 0.1 a dB that may be 0.01 more or 0.02 less."""
+    tunnel = thresholds.Tunnel(None, 0.5)
+    tunnel._narrowest = lambda db: np.array([0, 0.01, -0.02]) + db / 10
+    assert tunnel._with_interval(0.3) == pytest.approx((0.3, 0.2, 0.5))

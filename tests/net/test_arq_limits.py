@@ -176,3 +176,22 @@ def test_a_branch_ignores_an_earlier_round():
 def test_feedback_climbs_a_tree_of_any_height():
     sent = [arq.multicast(SMALL, b"abc", 0.3, receivers=19, fanout=n, rng=1).groups.sent for n in (2, 3, 50)]
     assert sent[0] == sent[1] == sent[2] > 3
+
+
+def test_a_receiver_that_is_done_holds_no_more_checks():
+    session = arq.Session(arq.Fixed(2, 40), k=2)
+    sender, receiver = arq.Sender(session, b"ab"), arq.Receiver(session, max_memory=2000)
+    data, poll = sender.send()
+    sender.receive(arq.Receiver(session).answer(poll))
+    for packet in data + sender.send().packets:
+        receiver.receive(packet)
+    assert receiver.data() == b"ab"
+    with pytest.raises(ValueError, match="max_memory must be at least 0,"):
+        arq.Receiver(session, max_memory=-1)
+
+
+def test_feedback_with_a_payload_that_its_scheme_has_none_of():
+    sender = arq.Sender(SMALL, b"abc")
+    sender.send()
+    with pytest.raises(codes.PacketError, match="does not fit"):
+        sender.receive(sender._framing.pack(20, sender.stream, 1, 0, 0, 0, payload=b"\0"))

@@ -120,3 +120,16 @@ def test_a_modulation_given_as_an_object_comes_back_relabelled(search):
 
 def test_gray_labels_that_stay_best_need_no_feedback(search):
     assert "feedback" not in search({(0, 1, 2, 3): 5, (0, 3, 1, 2): 6})[0].values
+
+
+def test_a_trial_keeps_its_likelihoods_in_range_at_any_snr(monkeypatch):
+    monkeypatch.setattr(labelling, "_LIKELIHOODS", 2**10)
+    trial = labelling._Trial(Link(500, 1000, None, None, {"modulation": "8psk"}), np.random.default_rng(0))
+    assert trial._likelihoods(60).shape == (128, 8) and not trial._likelihoods(60).max(axis=1).any()
+    assert trial.curve(np.arange(8), 60).extrinsic == pytest.approx(1)
+
+
+def test_a_design_of_labels_keeps_its_target(search):
+    with pytest.warns(UserWarning, match="needs 7.00 dB, which is more than ebn0_db = 6") as seen:
+        search(NEEDS, ebn0_db=6)
+    assert seen[0].filename == __file__

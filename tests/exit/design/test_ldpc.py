@@ -156,3 +156,19 @@ def test_the_limit_of_a_stage_is_where_its_area_is_the_rate(monkeypatch):
 
     monkeypatch.setattr("softhop.exit.design.link.transfer_curve", curve)
     assert Link(30, 100, lambda level: lambda: 0.4 + level / 25, None, {}).limit == pytest.approx(5)
+
+
+def test_the_threshold_is_that_of_the_degrees_as_they_were_rounded(searches, monkeypatch):
+    monkeypatch.setattr(degrees.Ensemble, "threshold", lambda self, *_: self.shares @ [1, 10])
+    design = exit.design_ldpc(90, 300, 5, lifting=15)
+    low, high = np.bincount((design.code.base[:, :6] >= 0).sum(axis=0))[[3, 5]]
+    assert (design.code.base.shape, low + high) == ((14, 20), 6)
+    assert design.threshold == pytest.approx((3 * low + 50 * high) / (3 * low + 5 * high))
+
+
+def test_the_sizes_of_a_link():
+    assert Link(1, 2, None, None, {}).rate == 0.5
+    with pytest.raises(ValueError, match="length must be between 1 and 100,000,000,"):
+        Link(1, 0, None, None, {})
+    with pytest.raises(ValueError, match="a rate of 1, above"):
+        Link(7, 7, None, None, {})

@@ -1,5 +1,7 @@
 """How the packet models lay out a run, which parameters they take, and which columns they add."""
 
+import dataclasses
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -314,3 +316,27 @@ def test_a_batch_is_a_small_part_of_a_point_that_has_an_end(model):
 
 def test_the_package_lists_its_models():
     assert {"YNetwork", "Relay", "find"} < set(dir(models))
+
+
+def test_the_generations_that_a_decoder_must_hold(monkeypatch):
+    """Without a latency it holds the whole run, and with one the warm-up may yet grow to 10,000."""
+    totals = []
+    monkeypatch.setattr(
+        "softhop.experiments.models.mixed_generations.held_generations", lambda *given: totals.append(given[2])
+    )
+    for values in ({}, {"warmup": 7}, {"latency": None}):
+        models.MixedGenerations(generations=30, **values)
+    assert totals == [10_080, 37, 80]
+
+
+def test_blocks_take_turns_at_the_places_in_a_slot():
+    model = models.Multihop(
+        erasure=0.01, hops=1, link_capacity="0>1=3", packet_code="reed-solomon", h=5, r=1, sampling="importance"
+    )
+    assert len(model._counted) == 1
+    assert len(dataclasses.replace(model, r=2)._counted) == 3
+
+
+def test_what_a_forwarded_code_leaves_unused():
+    assert {"timing", "forwarding"} & set(models.Multihop(erasure=0.1, packet_code="bats").unused()) == set()
+    assert "forwarding" not in models.Multihop(erasure=0.1, packet_code="lt", forwarding="all").unused()

@@ -252,6 +252,7 @@ def test_fades_without_doppler_lose_independently(rng):
         ([0.1] * 4 + [0.9] * 4, 0.95, "too seldom"),
         ([[0] * 8, [0.4] * 8, [0.9] * 8], 0.43, "too slow"),
         ([0, 1] * 5, 0.6, "two-state fit"),
+        ([0.1, 0.1, 0.9, 0.1, 0.1], 0.34, "two-state fit"),
     ],
 )
 def test_fades_that_no_two_states_fit(run, mean, words):
@@ -261,3 +262,8 @@ def test_fades_that_no_two_states_fit(run, mean, words):
     )
     with pytest.raises(ValueError, match=words):
         link.gilbert_elliott()
+
+
+def test_the_shift_in_snr_of_correlated_fades_is_that_of_independent_ones():
+    table = net.LinkTable([-2, 8], [0.9, 0.001], [200, 20_000])
+    assert net.TableLink(table, 6, net.Fading(1, 2, 0.1)).error_db == net.TableLink(table, 6, net.Fading(1, 2)).error_db

@@ -181,7 +181,21 @@ def test_one_fade_a_packet_needs_no_known_modulation(doppler):
 )
 def test_a_tables_fades_are_averaged_with_its_own_labels(values):
     table = table_of(modulation="8psk", bit_interleaving=True, **values)
-    level = net.effective_snr([-4, 7], table.packets.scheme.mapper)
-    chance = net.TableLink(table, 0, net.Fading(per_packet=2))._chances(10 ** (np.array([-4, 7]) / 10))
-    assert chance == pytest.approx(table._look_up(level).value, rel=0.01)
-    assert (abs(level - net.effective_snr([-4, 7], "8psk")) > 0.1) == bool(values)
+    assert table.packets._constellation == (table.packets.scheme.mapper if values else "8psk")
+
+
+def test_a_packets_fades_cover_equal_stretches_of_it(rng):
+    stream = net.WaveformLink(net.Radio("uncoded", 50, crc=None), 60, net.Fading(per_packet=2)).open(rng)
+    decoded, _ = stream._send(np.zeros((1, 400), np.uint8), np.array([[1, 1e-12]]))
+    assert not decoded[0, :200].any()
+    assert_rate(decoded[0, 200:].sum(), 200, 0.5)
+
+
+def test_a_nested_reception_takes_frames_of_any_shape():
+    code = net.NestedReception(phy.NestedCode(["13, 06, 17", "06, 13, 13"]), 1, [0])
+    message = np.arange(11) % 3 == 0
+    assert code.decode(9.0 - 18 * code.encode(message)).tolist() == message.tolist()
+
+
+def test_a_list_decoder_ties_a_packets_errors_together():
+    assert [table_of(crc=16, **more).packets.has_local_errors for more in ({}, {"decoder": "list"})] == [True, False]

@@ -200,3 +200,28 @@ def test_a_number_in_a_result_file_is_read_as_its_parameter_is_declared(tmp_path
     pd.read_csv(tmp_path / "a.csv").drop(columns="state").to_csv(tmp_path / "b.csv", index=False)
     scheme = net.LinkTable.read(tmp_path / "b.csv").packets.scheme
     assert (scheme.code, scheme.bits, scheme.checksum.width) == ("1", 40, 16)
+
+
+def test_a_stated_rate_that_agrees_is_not_called_overruled(tmp_path):
+    assert read(tmp_path, "Es/N0,PER,rate\n0,0.5,0.3\n2,0.1,0.3", rate=0.3).packets.bits_per_symbol == 0.3
+    assert read(tmp_path, "Es/N0,PER\n0,0.5\n2,0.1", rate=0.3).packets.bits_per_symbol == 0.3
+
+
+def test_a_traces_rate_that_is_no_number_is_not_used(tmp_path):
+    path = trace(tmp_path)
+    path.write_text(path.read_text().replace("0.400000 (2/5)", "varies"))
+    assert net.LinkTable.read(path).packets.bits_per_symbol == pytest.approx(10**-0.31)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "model,Es/N0,PER\nber,0,0.5\nber,2,0.1",
+        "model,code,frame_bits,Es/N0,PER\nmine,x,8,0,0.5\nmine,x,8,2,0.1",
+        "sampling,Es/N0,PER\nmine,0,0.5\nmine,2,0.1",
+        "fer_high,Es/N0,PER\n0.6,0,0.5\n0.2,2,0.1",
+    ],
+)
+def test_a_users_table_may_share_some_names_with_our_result_files(tmp_path, text):
+    with warnings.catch_warnings(action="ignore"):
+        assert read(tmp_path, text).loss([0, 2]).value == pytest.approx([0.5, 0.1])

@@ -85,3 +85,17 @@ def test_only_a_link_through_a_node_is_bent():
     graph = nx.DiGraph(["sa", "sb", "at", "bt", "st"])
     _, arrows, _, _ = parts(net.Network(net.Topology(graph), 0.2))
     assert arrows[(0, 0), (2, 0)].get_connectionstyle().rad == 0
+
+
+@pytest.mark.parametrize(("hops", "labels"), [(30, 30), (31, 0)])
+def test_up_to_30_links_are_labelled(hops, labels):
+    axes = net.Network(net.Topology.line(hops), 0.125).draw().axes[0]
+    assert [each.get_text() for each in axes.texts].count("0.12") == labels
+
+
+def test_long_names_are_slanted_and_nodes_lie_over_links():
+    graph = nx.DiGraph([("a" * 14, "b" * 15)])
+    nx.set_node_attributes(graph, {"a" * 14: (0, 0), "b" * 15: (1, 1)}, "pos")
+    axes = net.Network(net.Topology(graph), 0.1).draw().axes[0]
+    assert [each.get_rotation() > 0 for each in axes.texts[-2:]] == [False, True]
+    assert axes.lines[0].get_zorder() < axes.texts[0].get_zorder() < axes.collections[0].get_zorder()

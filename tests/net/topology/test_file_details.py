@@ -160,3 +160,29 @@ def test_topohubs_names_are_used_only_if_they_tell_all_nodes_apart(monkeypatch, 
     monkeypatch.setattr(topohub, "get", lambda name: {"nodes": nodes, "edges": [{"source": 0, "target": 1}]})
     graph = net.Topology.topohub("sndlib/polska").graph
     assert list(graph.nodes(data="pos")) == list(zip(expected, [(0, 5), (1, 5)], strict=True))
+
+
+@pytest.mark.parametrize("rest", ["{}", "{'loss':0.1}"])
+def test_networkxs_edge_list_of_nodes_named_like_headings(read, rest):
+    assert set(read(f"u v {rest}\nv w {rest}")) == {"u", "v", "w"}
+
+
+def test_bookkeeping_and_blank_attributes_are_not_warned_of(read):
+    keys = '<key id="id"/><key id="note"/>'
+    data = '<data key="id">7</data><data key="note"></data>'
+    assert list(
+        read(graphml(f'<node id="a">{data}</node><node id="b"/><edge source="a" target="b">{data}</edge>', keys))
+    ) == ["a", "b"]
+
+
+def test_text_in_a_graph_that_is_passed_over_is_not_taken(read):
+    with pytest.warns(UserWarning, match="every graph after the first") as seen:
+        read(graphml(EDGE, '<key id="k"/>', '<data key="k"><graph>text</graph></data>'))
+    assert "'k'" not in str(seen[0].message)
+
+
+def test_a_latitude_is_the_last_of_a_position():
+    with pytest.raises(ValueError, match="latitude of node 'a'"):
+        placed(a={"pos": (0, 95), "geographic": True})
+    with pytest.raises(ValueError, match="distance must be at least 1e-30,"):
+        placed().with_path_loss(0, distance=0)

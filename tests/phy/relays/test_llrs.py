@@ -245,3 +245,74 @@ def test_the_joint_detectors_prior_is_the_relays_error_rate(monkeypatch, ebn0_db
         assert share == pytest.approx(errors / 20_001)
     else:
         assert share == pytest.approx(special.erfc(10**-0.05) / 2, abs=4 * np.sqrt(0.1 / 20_000))
+
+
+@pytest.mark.parametrize(
+    ("values", "is_fused"),
+    [
+        ({}, True),
+        ({"channel": "awgn"}, True),
+        ({"channel": "rayleigh"}, False),
+        (GENERAL, False),
+        ({"bits": 15}, False),
+    ],
+)
+def test_steady_bpsk_takes_the_fused_path_with_both_amplitudes(rng, monkeypatch, values, is_fused):
+    """They are in units of the noise's deviation."""
+    amplitudes = []
+    monkeypatch.setattr(TwoWay, "_hop", lambda _, snr, frames, *__: steady(snr, 0.7, frames))
+    monkeypatch.setattr(
+        "softhop.phy.modem.superposition.transmit_bpsk", lambda _, *given: amplitudes.extend(np.abs(given[:2]).ravel())
+    )
+    model = TwoWay(**{"protocol": "physical", "code": "uncoded", "bits": 16, "esn0_db": 3, "b_link_db": 8} | values)
+    model._xor_llrs(np.zeros((2, 1, model.bits), np.uint8), rng)
+    assert amplitudes == pytest.approx([0.7 * np.sqrt(2 * 10**level) for level in (0.3, 1.1)] * is_fused)
+
+
+def test_each_frame_has_its_own_estimate_of_the_second_signals_gain(rng):
+    model = TwoWay(protocol="analog", code="uncoded", bits=4, channel="awgn", estimation_error=0.09, b_link_db=6)
+    _, (_, second) = model._superposed(np.ones((2, 4000, 4), np.float32), rng)
+    assert (second.shape, second.mean(), second.std()) == ((4000, 1), *[pytest.approx(x, abs=0.04) for x in (2, 0.6)])
+
+
+def test_a_soft_relays_share_is_of_the_energy_that_its_frame_has(rng, monkeypatch):
+    """A frame of only the inner points of 16-QAM, known for sure, is scaled up by the root of 5 without distortion."""
+    stated = []
+    monkeypatch.setattr(forwarding, "_distorted", lambda _, *given: stated.append(given[2]) or np.zeros((1, 40)))
+    model = Relay(protocol="soft", code="uncoded", bits=40, modulation="16qam")
+    inner = np.abs(model.mapper.points).argmin() >> np.arange(4)[::-1] & 1
+    monkeypatch.setattr(Relay, "believe", lambda *_: np.tile(60 - 120 * inner, (1, 10)).astype(np.float32))
+    model.simulate(rng, 1)
+    assert np.ravel(stated[0]) == pytest.approx([np.sqrt(5), 0, np.inf], abs=1e-5)
+
+
+def test_a_constellation_with_some_real_points_has_two_dimensions():
+    assert calibration.dimensions(Relay(modulation=phy.Modulation([1, 1j, -1, -1j]))) == 2
+
+
+def test_a_relay_that_errs_at_every_level_is_not_extrapolated():
+    found = calibration.Calibration(
+        Relay(code="uncoded", bits=512),
+        lambda packet, word, *_: word ^ (np.arange(512) < 128),
+        np.ones(1),
+        is_hard=True,
+    )
+    assert found.at(steady(1e9, 1, 1)).reliability == pytest.approx(np.log(3))
+
+
+def test_a_trusted_relays_wrong_packets_reach_their_own_frames(rng):
+    """The destination hears nothing else, and so decides just as the relay did."""
+    code = Watched()
+    links = {"source_relay_esn0_db": 2, "relay_destination_esn0_db": 30, "direct_link": False, "channel": "awgn"}
+    Relay(protocol="decode", trust=True, code=code, bits=20, **links).simulate(rng, 30)
+    at_relay, at_destination = (llr < 0 for llr in code.heard)
+    assert at_relay.tolist() == at_destination.tolist()
+    assert 5 < (at_relay != code.sent[0]).any(axis=1).sum() < 25
+
+
+def test_a_relay_is_silent_about_a_packet_that_fails_its_crc(rng):
+    code = Watched()
+    links = {"source_relay_esn0_db": 4, "relay_destination_esn0_db": 30, "direct_link": False, "channel": "awgn"}
+    helped = Relay(protocol="selective", code=code, bits=20, crc=32, **links).simulate(rng, 30).measures["cooperation"]
+    assert code.heard[-1].any(axis=1).tolist() == helped.tolist()
+    assert 5 < helped.sum() < 25

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from softhop import phy
 from softhop.phy.relays import Cooperative, Duplex, Harq, Multicast, Relay, TwoWay, parts
@@ -180,3 +180,27 @@ def test_a_relay_spoils_a_packet_with_one_wrong_bit(rng):
     spoilt = outcome.measures["relay_errors"]
     assert spoilt[:, 1].tolist() == outcome.frame_errors[:, 1].tolist()
     assert 0.3 < spoilt.mean() < 0.9
+
+
+def test_the_outage_of_a_fixed_gain_tells_the_two_hops_apart():
+    """The first hop must exceed t (1 + (mean + 1) / second)."""
+    links = {"source_relay_esn0_db": 10, "relay_destination_esn0_db": 3, "direct_link": False}
+    root = 2 * np.sqrt(11 / (10 * 10**0.3))
+    found = Relay(code="uncoded", gain="fixed", **links).reference()["fer_outage_bound"]
+    assert found == pytest.approx(1 - np.exp(-1 / 10) * root * special.k1(root), rel=1e-4)
+
+
+def test_the_outage_of_coded_cooperation_without_a_direct_link():
+    """16 bits must fit into the source's 24 symbols, and then into the relay's 8."""
+    links = {"source_relay_esn0_db": 2, "relay_destination_esn0_db": 9, "direct_link": False}
+    model = Relay(
+        protocol="coded", code="5, 7", termination="truncated", bits=16, crc=16, modulation="qpsk", level=0.25, **links
+    )
+    expected = 1 - np.exp(-(2 ** (16 / 24) - 1) / 10**0.2 - 3 / 10**0.9)
+    assert model.reference()["fer_outage_bound"] == pytest.approx(expected)
+
+
+def test_each_link_may_be_named():
+    budget = Relay(relays=3, esn0_db=0, path_loss=0, link_esn0_db="S>R2 = 10; r3>d=20")._budget
+    assert (budget.up.tolist(), budget.down.tolist()) == ([1, 10, 1], [1, 1, 100])
+    assert [Relay(position=end).position for end in (1e-6, 1 - 1e-6)] == [1e-6, 1 - 1e-6]

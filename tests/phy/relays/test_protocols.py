@@ -7,6 +7,7 @@ from helpers import assert_estimate, assert_rate
 from scipy import integrate
 
 from softhop import phy, sim
+from softhop.phy.limits.information import bpsk_capacity
 from softhop.phy.relays import Cooperative, Harq, Relay, cooperative, outage, protocols
 from softhop.phy.sampling.fades import DeepFades
 
@@ -248,3 +249,49 @@ def test_sampled_partners_on_unequal_links_agree_with_plain_ones():
     for name in ("lost_from_a", "lost_from_b", "cooperation"):
         value, low, high = plain.estimate(name)
         assert_estimate(sampled.estimate(name), value, (high - low) / 3.92)
+
+
+@pytest.mark.parametrize(("rate", "level"), [(0.3, 0.45), (0.45, 0.2)])
+def test_time_division_against_its_markov_chain_and_a_grid_of_fades(rate, level):
+    """A partner who is helping has less of the slot, and is less likely to be heard."""
+    a, b, a_to_b, b_to_a = 1.5, 0.7, 0.6, 0.35
+    powers = -np.log1p(-(np.arange(1500) + 0.5) / 1500)
+
+    def heard(mean, is_helping):
+        return np.mean(bpsk_capacity(mean * powers) * (1 - level * is_helping) >= rate)
+
+    helping = 0
+    for _ in range(30):
+        for mean in (a_to_b, b_to_a):
+            helping = helping * heard(mean, 1) + (1 - helping) * heard(mean, 0)
+    relayed = b * powers[1::3]
+    own = a * powers[1::3, None]
+    expected = 0
+    for was, chance in enumerate((1 - helping, helping)):
+        for helped, share in enumerate((1 - heard(a_to_b, was), heard(a_to_b, was))):
+            second = bpsk_capacity(own * (1 - was) + relayed * helped)
+            expected += chance * share * np.mean((1 - level) * bpsk_capacity(own) + level * second < rate)
+    assert outage.Fades(a, b, a_to_b, b_to_a).time_division(rate, level) == pytest.approx(expected, abs=1e-3)
+
+
+def test_who_listens_in_a_ring_and_who_has_the_last_packet_for_sure(rng, monkeypatch):
+    """Under a nested code all do, and the last to listen sent that packet. Otherwise only the next partner does."""
+    asked = []
+    monkeypatch.setattr(cooperative, "_overheard", lambda _, llr, copy, helping, is_own: asked.append(is_own) or copy)
+    for scheme, each_slot in (("nested", [False, False, True]), ("time-division", [False])):
+        asked.clear()
+        counts(rng, 1, scheme=scheme, partners=4)
+        assert asked == each_slot * 5
+
+
+def test_a_partner_mishears_by_any_wrong_bit(rng):
+    """Of the 32 guesses at a packet, 4 pass the CRC, and one of those is right."""
+    found = counts(rng, 4000, scheme="time-division", code="1, 1", bits=2, crc="0b1011", ebn0_db=-60)
+    assert_rate(found["undetected_by_partner"].sum(), 8000, 3 / 32)
+
+
+def test_partners_who_do_not_cooperate_need_no_warm_up(rng, monkeypatch):
+    slots = []
+    monkeypatch.setattr(protocols.Direct, "send", lambda self, packet, *_: slots.append(1) or self.code.encode(packet))
+    counts(rng, 1, scheme="direct", warm_up=6, chain=4)
+    assert len(slots) == 5
