@@ -23,8 +23,13 @@ def bits(text):
         # The CCSDS sync marker, as the open decoders of weather satellites search for it.
         ("171, -133", "truncated", "1acffc1d", "56081c971aa73d3e"),
         ("171, 133", "truncated", "1acffc1d", "035d49c24ff2686b"),
-        # The start of the example in Galileo's interface control document.
-        ("171, -133", "truncated", "fff0", "8c1aaa73"),
+        # The I/NAV example in annex D.2 of Galileo's OS SIS ICD, issue 2.1, as open receivers quote it.
+        (
+            "171, -133",
+            "truncated",
+            "fff0ccaa000f3355e3ecdf8a1c1340",
+            "8c1aaa73315a6f597895558ccea590a68402021b99eb5c18bbfdfde45322",
+        ),
         # From the tests of libosmocore: GSM's control channels, and WiMAX's frame control header.
         (
             "23, 33",
@@ -42,18 +47,35 @@ def test_published_words(generators, termination, message, word):
     np.testing.assert_array_equal(phy.viterbi(code, bits(word), hard=True), bits(message))
 
 
+def test_802_11_at_rate_three_quarters():
+    """The first DATA symbol of the example packet: tables G.16 and G.18 of IEEE 802.11a, as liquid-wlan quotes them."""
+    word = phy.ConvolutionalCode("133, 171", "truncated", "110; 101").encode(
+        bits("6c19898f6821f4a5614fd7ae240cf33ae4bc")
+    )
+    np.testing.assert_array_equal(word, bits("2b08a1f09db59a1d4afbe8c28fc0c873c043e019e0d3ebb2"))
+
+
 def test_the_lte_control_code():
     """Its impulse response, from libosmocore's table for the PBCH, wraps around."""
     word = phy.ConvolutionalCode("133, 171, 165", "tail-biting").encode(np.arange(8) == 5)
     assert (word.reshape(8, 3) @ [4, 2, 1]).tolist() == [6, 1, 4, 7, 0, 7, 3, 7]
 
 
-def test_dvb_s_sends_its_bits_in_the_order_of_the_standards_table(rng):
-    """EN 300 421, table 2: at rate 7/8, I is X1 Y2 Y4 Y6 and Q is Y1 Y3 X5 X7."""
-    message = rng.integers(0, 2, (50, 7))
-    x, y = np.moveaxis(phy.ConvolutionalCode("171, 133", "truncated").encode(message).reshape(50, 7, 2), (2, 1), (0, 1))
-    word = phy.ConvolutionalCode("171, 133", "truncated", "1000101; 1111010").encode(message)
-    np.testing.assert_array_equal(word.T, [x[0], y[0], y[1], y[2], y[3], x[4], y[5], x[6]])
+@pytest.mark.parametrize(
+    ("puncture", "order"),
+    [
+        ("10; 11", "X1 Y1 Y2"),
+        ("101; 110", "X1 Y1 Y2 X3"),
+        ("10101; 11010", "X1 Y1 Y2 X3 Y4 X5"),
+        ("1000101; 1111010", "X1 Y1 Y2 Y3 Y4 X5 Y6 X7"),
+    ],
+)
+def test_dvb_sends_its_bits_in_the_order_of_the_standard(rng, puncture, order):
+    """The orders are those of GNU Radio's inner coder for DVB-T, whose code is that of DVB-S."""
+    message = rng.integers(0, 2, (50, int(order[-1])))
+    plain = phy.ConvolutionalCode("171, 133", "truncated").encode(message).reshape(50, -1, 2)
+    word = phy.ConvolutionalCode("171, 133", "truncated", puncture).encode(message)
+    np.testing.assert_array_equal(word.T, [plain[:, int(step) - 1, "XY".index(name)] for name, step in order.split()])
 
 
 def ccsds_permutation(k):
