@@ -189,3 +189,57 @@ def test_a_frame_with_a_certain_wrong_llr_is_refused():
         exit.transfer_curve(wrong_once, 2, bits=100)
     with pytest.raises(ValueError, match="points must be a count, or a list"):
         exit.transfer_curve(echo, [[0.1, 0.2]])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda algorithm: exit.Inner("5, 7", CHANNEL, algorithm),
+        lambda algorithm: exit.Parallel("1, 5/7", CHANNEL, algorithm),
+        lambda algorithm: exit.Outer("5, 7", algorithm),
+        lambda algorithm: exit.Nested(NESTED, CHANNEL, algorithm=algorithm),
+        lambda algorithm: exit.Chain(echo, "2/3", algorithm=algorithm),
+    ],
+)
+def test_max_log_is_another_decoder_whose_llrs_are_not_true(make):
+    def extrinsics(component):
+        bits, respond = component.draw(np.random.default_rng(1), 1, 40)
+        return respond(exit.gaussian_prior(bits, 0.3, 1))
+
+    exact, rough = make("map"), make("max-log")
+    assert (exact.consistent, rough.consistent) == (True, False)
+    assert np.abs(extrinsics(exact) - extrinsics(rough)).max() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: exit.Demapper(phy.Bsc(0.1)), "channel must be Awgn"),
+        (lambda: exit.Equaliser(CHANNEL), "channel must be a phy.Isi"),
+        (lambda: exit.Nested("5, 7", CHANNEL), "code must be a NestedCode"),
+        (lambda: exit.constituents("5, 7", CHANNEL), "code must be a ParallelCode"),
+        (lambda: exit.trajectory("5, 7", CHANNEL), "code must be a ParallelCode"),
+        (lambda: exit.transfer_curve(3), "component must be a Component or a function"),
+        (lambda: exit.simulate(3, exit.Outer("5, 7")), "component must be a Component or a function"),
+        (lambda: exit.simulate(lambda bits, *_: bits[:1] + 0.25, exit.Outer("5, 7"), frame_bits=8), "must have shape"),
+        (lambda: exit.Receiver("5, 7"), "model must be a phy.Ber"),
+        (lambda: exit.Receiver(phy.Ber(code="polar")), "has no soft output"),
+        (lambda: exit.variable_curve(3, 0.5, prior="normal"), "prior 'normal' is unknown"),
+        (lambda: exit.check_curve(3, prior="normal"), "prior 'normal' is unknown"),
+        (lambda: exit.protograph_threshold([[3, 3]], method="pexit"), "method 'pexit' is unknown"),
+        (lambda: exit.protograph_threshold([[3]]), "between 0 and 1, got 0"),
+        (lambda: exit.evolution_threshold(3, 1), "check must be between 2 and"),
+        (lambda: exit.Surface(np.ones(2), []).plot(legend=False), "legend"),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_a_surface_has_its_labels_and_the_look_asked_for():
+    curves = [exit.Curve.from_points([0, 1], [0, top]) for top in (0.5, 1)]
+    figure = exit.Surface(np.array([0, 1]), curves).plot(title="Mine", size=(4, 3), xlabel="across")
+    axes, bar = figure.axes
+    assert (axes.get_title(), axes.get_xlabel(), bar.get_ylabel()) == ("Mine", "across", "$I_E$")
+    assert ("other message" in axes.get_ylabel(), figure.get_size_inches().tolist()) == (True, [4, 3])

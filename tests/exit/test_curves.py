@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import colors
 from scipy import io
 
 from softhop import exit, sim
@@ -115,3 +116,18 @@ def test_recorded_llrs_need_an_axis_for_the_points(shapes):
 def test_recorded_llrs_of_one_frame():
     curve = exit.Curve.from_llrs([0, 1], [[0.0, 0], [50, 0]], [[50.0, 0], [50, -50]], method="average")
     assert (curve.prior.tolist(), curve.extrinsic.tolist()) == (pytest.approx([0, 0.5]), pytest.approx([0.5, 1]))
+
+
+def test_each_curve_has_its_style_and_bars_of_its_colour():
+    (axes,) = exit.chart(FIRST, SECOND, STAIRS, xlabel="across").axes
+    first, second, stairs = axes.lines
+    assert [line.get_linestyle() for line in axes.lines] == ["-", "--", "-"]
+    assert (stairs.get_color(), axes.get_xlabel(), first.get_marker() == second.get_marker()) == (
+        "black",
+        "across",
+        False,
+    )
+    for line, (_, _, (bars,)) in zip((first, second), axes.containers, strict=True):
+        assert colors.same_color(bars.get_color()[0], line.get_color())
+    assert [line.get_label() for line in axes.lines] == ["first", "second", "stairs"]
+    assert exit.Curve.from_llrs([0, 1], [[2.5, -2.5]], [[2.5, -2.5]], "own").label == "own"

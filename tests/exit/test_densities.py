@@ -168,3 +168,8 @@ def test_nodes_of_degree_one_pass_on_the_channel_with_its_interval():
         exit.variable_curve(3, 1.5)
     with pytest.raises(ValueError, match="degrees must be between 1 and 1,000,"):
         exit.check_curve(0)
+
+
+def test_the_search_starts_just_below_the_capacity_of_its_rate():
+    """BPSK at the rate 1/3 needs -0.495 dB."""
+    assert evolution._on_awgn(1 / 3, lambda sigma: True) == pytest.approx(-0.495 - 0.2, abs=0.003)

@@ -68,8 +68,10 @@ def test_a_trajectory_takes_the_last_of_several_turns_on_one_side():
 def test_two_parallel_components_keep_their_order_and_whole_steps(monkeypatch):
     monkeypatch.setattr(running, "_of_one_code", lambda code, *_: code)
     first, second = "1, 0, 5/7; 0, 1, 3/7", "1, 0, 3/7; 0, 1, 5/7"
-    code = exit.simulate(exit.Parallel(first, CHANNEL), exit.Parallel(second, CHANNEL), 3, frame_bits=21)
-    assert repr(code) == repr(phy.ParallelCode(first, second, phy.Interleaver.random(20), iterations=3))
+    code = exit.simulate(*(exit.Parallel(each, CHANNEL, "max-log") for each in (first, second)), 3, frame_bits=21)
+    assert repr(code) == repr(
+        phy.ParallelCode(first, second, phy.Interleaver.random(20), iterations=3, algorithm="max-log")
+    )
 
 
 @pytest.mark.parametrize(("frames", "traced"), [(3, 3), (200, 132)])
@@ -78,6 +80,7 @@ def test_a_codes_trajectory_is_measured_on_a_bounded_number_of_bits(monkeypatch,
     code = phy.ParallelCode("1, 5/7", "1, 5/7", phy.Interleaver.random(1000), iterations=1)
     run = exit.simulate(*exit.constituents(code, CHANNEL), frames=frames)
     assert (len(run.errors), run.bits, run.trajectory) == (frames, 1000, traced)
+    assert 0 < run.ber < 0.05
 
 
 class Short(Counting):

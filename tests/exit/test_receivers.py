@@ -251,3 +251,27 @@ def test_an_interval_is_measured_from_the_gain_at_the_root():
     tunnel = thresholds.Tunnel(None, 0.5)
     tunnel._narrowest = lambda db: np.array([0, 0.01, -0.02]) + db / 10
     assert tunnel._with_interval(0.3) == pytest.approx((0.3, 0.2, 0.5))
+
+
+@pytest.mark.parametrize(("decoder", "algorithm"), [("viterbi", "map"), ("log-map", "log-map"), ("max-log", "max-log")])
+def test_both_curves_get_the_options_and_the_second_the_decoder(monkeypatch, decoder, algorithm):
+    monkeypatch.setattr(receivers, "transfer_curve", lambda component, seed, **options: (component, options))
+    first, second = exit.Receiver(phy.Ber(code="5, 7", decoder=decoder)).curves(**SMALL)
+    assert (first[1], second[1], second[0]._algorithm) == (SMALL, SMALL, algorithm)
+
+
+@pytest.mark.parametrize("values", [SERIAL, {"code": "5, 7", "bits": 100}])
+def test_a_trajectory_follows_its_seed_and_has_its_label(values):
+    receiver = exit.Receiver(phy.Ber(ebn0_db=0, **values))
+    first, again, other = (receiver.trajectory(seed=seed, label="own") for seed in (1, 1, 2))
+    assert first.information == again.information != other.information
+    assert first.label == "own"
+
+
+def test_the_channel_at_another_level_is_of_the_models_kind():
+    assert type(exit.Receiver(phy.Ber(channel="bsc", probability=0.1))._channel(3)) is phy.Bsc
+    rician = exit.Receiver(
+        phy.Ber(code="1, 1", termination="truncated", channel="rician", k_factor=9000, modulation="qpsk")
+    )
+    assert rician.limit() == pytest.approx(0.187, abs=0.003)
+    assert rician._detector(0).draw(np.random.default_rng(0), 1, 9)[0].shape == (1, 10)

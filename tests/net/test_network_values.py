@@ -152,3 +152,71 @@ def test_a_split_in_fading_and_on_a_dead_link():
 def test_bad_splits(values, words):
     with pytest.raises(ValueError, match=words):
         net.split_redundancy([], **{"hops": 2, "esn0_db": 0} | values)
+
+
+def test_a_node_may_say_that_it_does_not_recode():
+    graph = nx.DiGraph(["sa", "ab", "bt"])
+    graph.nodes["a"]["recode"] = False
+    assert net.Network(net.Topology(graph), 0).latencies(codes.packet_code("rlnc", 3, 1), [[[0]]]) == 8
+
+
+def test_the_slowest_link_sets_the_pace_and_bursts_apply_to_probabilities():
+    links = {"sa": {"erasure": 0.1}, "at": {}}
+    mixed = network(links, Slow(), burst=1)
+    assert [type(each) for each in mixed.channels.values()] == [codes.GilbertElliott, Slow]
+    assert mixed.latencies(codes.ReedSolomon(4, 3), [[[0]]]) == 6
+    with pytest.raises(ValueError, match="no link's loss is given as a probability"):
+        network({"st": {}}, Slow(), burst=2).cut_bounds()
+
+
+def test_blocks_are_written_in_their_places_and_one_sink_that_lacks_any_is_enough(tmp_path):
+    (tmp_path / "in").write_bytes(b"abcde")
+    blocks = [SimpleNamespace(number=number, data=b"abcde"[2 * number :][:2]) for number in (2, 0, 1)]
+
+    def copied(sinks):
+        return copying.copy(
+            tmp_path / "in",
+            tmp_path / "out",
+            lambda pieces: list(pieces) and [(0, each) for each in blocks],
+            sinks,
+            2,
+            "blocks",
+        )
+
+    assert (copied("t")[2], (tmp_path / "out").read_bytes()) == (3, b"abcde")
+    with pytest.raises(codes.IncompleteError, match=r"^sink 'u' lost 3 of 3 blocks"):
+        copied("tu")
+
+
+@pytest.mark.filterwarnings("error")
+def test_splits_are_ranked_by_goodput_and_marked_without_a_warning():
+    found = net.split_redundancy([Tabled(0.4), Tabled(0.1), Tabled(0.2)], 2, 2)
+    assert [split.loss for split in found] == sorted(split.loss for split in found)
+    assert all(split.extrapolated for split in found)
+
+
+class OwnReedSolomon(codes.ReedSolomon):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: net.Network(nx.path_graph(2), 0), "topology must be a Topology"),
+        (lambda: net.Topology([(0, 1)]), "graph must be a NetworkX graph"),
+        (lambda: net.Topology(nx.Graph([(1, "1")])), "the same as text"),
+        (lambda: network(FORK).simulate(OwnReedSolomon(4, 3), 1), "a subclass's behaviour"),
+        (lambda: network(FORK).simulate(codes.PacketCode(4, 3), 1), "must define header_bytes"),
+        (lambda: net.HarqLink("5, 7", 0), "radio must be a Radio"),
+        (lambda: net.TableLink("table.csv", 0), "table must be a LinkTable"),
+        (lambda: net.WaveformLink(net.Radio(), 0, "rayleigh"), "fading must be a Fading"),
+        (lambda: net.WaveformLink(net.Radio(), 0).open(0, 2).carry([]), "one stream, got 2"),
+        (lambda: net.Radio(channel="block-rayleigh"), "for a radio, channel"),
+        (lambda: net.Radio().link(0, kind="wave"), "kind 'wave' is unknown"),
+        (lambda: net.LinkTable([0, 1], [0.5, 0.1]).loss(np.nan), "finite numbers"),
+        (lambda: net.arq.simulate(None, 1, 0), "session must be a Session"),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()

@@ -118,7 +118,7 @@ def test_the_levels_run_from_the_channel_to_a_thousandth_of_it_with_growing_marg
     assert degrees._LEVELS[[0, -1]] == pytest.approx([1, 1e-3])
     assert np.all((-np.diff(degrees._LEVELS) < 0.04) & (degrees._LEVELS[1:] / degrees._LEVELS[:-1] > 0.5))
     assert np.all(np.diff(degrees._LEVELS) < 0) and np.all(np.diff(degrees._MARGINS) >= 0)
-    assert degrees._MARGINS[[0, 15, -1]] == pytest.approx([0.002, 0.002, 0.06], abs=0.002, rel=0)
+    assert degrees._MARGINS[[0, 15, -1]] == pytest.approx([0.002, 0.0022, 0.06], rel=0.05)
 
 
 def test_the_programme_against_a_search_along_its_one_free_direction():

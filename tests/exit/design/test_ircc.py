@@ -66,7 +66,7 @@ def test_a_design_gains_1_5_percent_an_iteration_and_its_threshold_gains_nothing
     assert (design.curves[0](0), design.curves[1].label, design.limit) == (pytest.approx(start), "outer", -0.5)
     seeds = {seed for _, seed in measured}
     assert seeds == {10, 13} and (design.profile, 13) in measured
-    assert phy.Ber(**design.values).built.rate(550) == pytest.approx(0.55, abs=0.01)
+    assert design.code.rate(550) == phy.Ber(**design.values).built.rate(550) == pytest.approx(0.55, abs=0.01)
 
 
 def test_the_weights_are_those_of_the_level_that_leaves_the_gain(measured, monkeypatch):
@@ -96,7 +96,7 @@ def test_the_inner_side(measured, options, kind, rate, values):
 
 
 def test_the_rates_that_can_be_reached(measured):
-    assert exit.design_ircc(900, 1000).profile == {0.9: 1}
+    assert [exit.design_ircc(bits, 1000).profile for bits in (100, 900)] == [{0.1: 1}, {0.9: 1}]
     with pytest.raises(ValueError, match=r"from 0\.1 to 0\.9, got 0\.099"):
         exit.design_ircc(99, 1000)
     with pytest.raises(ValueError, match="does not apply to a stage"):

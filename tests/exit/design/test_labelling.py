@@ -133,3 +133,8 @@ def test_a_design_of_labels_keeps_its_target(search):
     with pytest.warns(UserWarning, match="needs 7.00 dB, which is more than ebn0_db = 6") as seen:
         search(NEEDS, ebn0_db=6)
     assert seen[0].filename == __file__
+
+
+def test_a_design_of_labels_is_for_an_exact_demapper():
+    with pytest.raises(ValueError, match="demapper = 'max-log' does not apply"):
+        exit.design_labelling(modulation="8psk", demapper="max-log")

@@ -77,6 +77,11 @@ def test_the_chart_beside_the_simulation(asked, tmp_path):
     assert left.get_title() == "Threshold 1.00 dB, 0.80 dB from capacity"
     assert [line.get_xdata()[0] for line in right.lines[-2:]] == [0.2, 1.003]
     assert {each.get_text(): each.xy[0] for each in right.texts} == {"capacity": 0.2, "predicted": 1.003}
+    assert (right.get_title(), right.get_ylabel(), right.lines[-1].get_linestyle()) == (
+        "Simulated",
+        "Bit error rate",
+        "--",
+    )
     assert 0.1 < right.get_xlim()[0] < 0.2
     assert all(0 < each.xy[1] < 0.05 and each.get_rotation() == 90 for each in right.texts)
     assert "capacity" in (tmp_path / "both.svg").read_text()
@@ -91,6 +96,7 @@ def test_a_frame_through_a_stage_fails_by_one_bit(monkeypatch, rng):
     seeds = []
 
     def simulate(inner, outer, iterations, frames, seed):
+        assert (outer._whole, iterations) == (model.code, 60)
         seeds.append(seed)
         return exit.Run(np.arange(frames), inner, None)
 
@@ -98,3 +104,9 @@ def test_a_frame_through_a_stage_fails_by_one_bit(monkeypatch, rng):
     model = result._ThroughStage(code=phy.Uncoded(), stage=lambda level: 10 * level, ebn0_db=3)
     outcomes = [model.simulate(rng, 3) for _ in range(40)]
     assert (outcomes[0].frame_errors.tolist(), outcomes[0].bits, len(set(seeds))) == ([False, True, True], 30, 40)
+    assert outcomes[0].bit_errors.tolist() == [0, 1, 2]
+
+
+def test_a_chart_alone_is_saved_too(tmp_path):
+    assert len(design().chart(tmp_path / "chart.svg").axes) == 1
+    assert "0.80 dB from capacity" in (tmp_path / "chart.svg").read_text()

@@ -190,3 +190,23 @@ def test_a_waveform_link_plans_with_the_table_of_its_options(measured):
     assert measured == [(80, 1e-3, 100), (80, 0.05, 20)]
     with pytest.raises(ValueError, match=r"'flor'.*did you mean 'floor'"):
         chosen.link(0, kind="waveform", flor=0.1)
+
+
+def test_the_workers_reach_the_measurement(monkeypatch, tmp_path):
+    def measure(scheme, floor, errors, workers=None):
+        raise KeyError(workers)
+
+    monkeypatch.setattr(measuring, "measure", measure)
+    with pytest.raises(KeyError, match="7"):
+        net.Radio("5, 7", 300).table(0.0123, workers=7)
+
+
+def test_a_walk_ends_after_80_points(walk, monkeypatch):
+    assert list(walk(waterfall, 0.1, 10)[0].parameters) == ["esn0_db"]
+    monkeypatch.setattr(measuring, "_next_step", lambda *_: 0.05)
+    reported = []
+    with pytest.raises(ValueError, match="out of reach"):
+        walk(waterfall, 1e-15, 10, reported.append)
+    assert len(reported) == 80
+    with pytest.raises(ValueError, match=r"floor must be between 1e-15 and 0\.1,"):
+        walk(waterfall, 0.15, 10)

@@ -199,3 +199,27 @@ def test_a_nested_reception_takes_frames_of_any_shape():
 
 def test_a_list_decoder_ties_a_packets_errors_together():
     assert [table_of(crc=16, **more).packets.has_local_errors for more in ({}, {"decoder": "list"})] == [True, False]
+
+
+def test_a_padded_packet_is_carried_whole(rng):
+    radio = net.Radio("lte-turbo", 61, crc=phy.Crc(32))
+    assert radio.link(20, kind="waveform").open(rng).carry([packet := rng.bytes(61)]) == [packet]
+    assert net.Radio("wifi-ldpc", 198, crc=phy.Crc(0x1000000AF, width=36)).scheme.bits == 8 * 198
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("values", [{"taps": "proakis-b"}, {"code": "6, 5"}, {"code": "lte-turbo"}])
+def test_errors_that_are_not_local(values):
+    assert not table_of(**values).packets.has_local_errors
+
+
+def test_bit_interleaving_spreads_a_convolutional_code_over_its_fades():
+    links = [net.TableLink(table_of(bit_interleaving=each), 3, net.Fading(per_packet=2)) for each in (False, True)]
+    assert [link._by_block for link in links] == [True, False]
+
+
+def test_the_other_message_of_a_nested_reception_may_have_two_inputs():
+    nested = phy.NestedCode(["1, 0, 13/15, 1; 0, 1, 17/15, 1", "02/15, 07/15, 1, 11/15"])
+    assert net.NestedReception(nested, 1).encode(np.zeros(10, int)).shape == (4 * 13,)
+    with pytest.raises(ValueError, match=r"independent|rank"):
+        net.NestedReception(phy.NestedCode(["5, 7", "5, 7"]))

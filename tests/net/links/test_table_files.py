@@ -225,3 +225,28 @@ def test_a_traces_rate_that_is_no_number_is_not_used(tmp_path):
 def test_a_users_table_may_share_some_names_with_our_result_files(tmp_path, text):
     with warnings.catch_warnings(action="ignore"):
         assert read(tmp_path, text).loss([0, 2]).value == pytest.approx([0.5, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"bits": [8, 9]}, "several curves, which differ in bits"),
+        ({"channel": "block-rayleigh"}, "measured on the channel block-rayleigh"),
+        ({"code": phy.Uncoded(), "esn0_db": None, "ebn0_db": [0.0, 4.0]}, "whose rate is not known"),
+    ],
+)
+def test_results_that_make_no_table(tmp_path, values, words):
+    sweep = {"code": "uncoded", "bits": 8, "esn0_db": [0.0, 4.0]} | values
+    sim.run(phy.Ber, sweep, errors=10, workers=1, out=tmp_path / "a.csv")
+    with pytest.raises(ValueError, match=words):
+        net.LinkTable.read(tmp_path / "a.csv")
+
+
+def test_results_of_a_code_given_as_an_object_are_a_table_without_a_scheme(tmp_path):
+    sim.run(phy.Ber, {"code": phy.Uncoded(), "bits": 8, "esn0_db": [0.0, 4.0]}, workers=1, out=tmp_path / "a.csv")
+    assert net.LinkTable.read(tmp_path / "a.csv").packets == net.Packets(8)
+
+
+def test_a_point_that_comes_twice_is_named(tmp_path):
+    with pytest.raises(ValueError, match=r"each SNR once, got 1(\.0)? at"):
+        read(tmp_path, "Es/N0,PER\n0,0.5\n1,0.1\n1,0.1")

@@ -99,3 +99,14 @@ def test_long_names_are_slanted_and_nodes_lie_over_links():
     axes = net.Network(net.Topology(graph), 0.1).draw().axes[0]
     assert [each.get_rotation() > 0 for each in axes.texts[-2:]] == [False, True]
     assert axes.lines[0].get_zorder() < axes.texts[0].get_zorder() < axes.collections[0].get_zorder()
+
+
+def test_the_look_of_a_drawing(tmp_path):
+    network = net.Network(net.Topology.y(), 0.1)
+    figure = network.draw(tmp_path / "y.svg", size=(5, 4), legend="lower left")
+    axes, bar = figure.axes
+    assert (figure.get_size_inches().tolist(), bar.get_ylabel(), axes.axison) == ([5, 4], "Packet loss", False)
+    assert (len(axes.lines), axes.get_legend()._loc) == (0, axes.get_legend().codes["lower left"])
+    assert "Packet loss" in (tmp_path / "y.svg").read_text()
+    with pytest.raises(ValueError, match="xlabel"):
+        network.draw(xlabel="x")

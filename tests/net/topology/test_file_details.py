@@ -186,3 +186,37 @@ def test_a_latitude_is_the_last_of_a_position():
         placed(a={"pos": (0, 95), "geographic": True})
     with pytest.raises(ValueError, match="distance must be at least 1e-30,"):
         placed().with_path_loss(0, distance=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("from,to\na,a\na,b", "loop at the node"),
+        ("from,to,loss,esn0_db\na,b,0.1,3", "'esn0_db' of links that also have 'loss'"),
+    ],
+)
+def test_what_an_edge_list_says_in_vain(read, text, words):
+    with pytest.warns(UserWarning, match=words):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,success rate\nb,a,0.75",
+        "from;to;loss (%)\nb;a;25,0",
+        "a b loss=0.25",
+        graphml(
+            '<edge source="a" target="b"><data key="loss">0.25</data></edge>'
+            '<edge source="b" target="c" directed="true"/>',
+            '<key id="loss"/>',
+        ),
+    ],
+)
+def test_a_links_loss_in_the_other_ways_to_give_it(read, text):
+    assert read(text)["b"]["a"]["erasure"] == 0.25
+
+
+def test_graphml_nodes_belong_in_a_graph(read):
+    with pytest.raises(ValueError, match="outside any <graph>"):
+        read('<graphml><node id="a"/></graphml>')

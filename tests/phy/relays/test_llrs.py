@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import assert_rate
 from scipy import special
 
 from softhop import phy
@@ -316,3 +317,47 @@ def test_a_relay_is_silent_about_a_packet_that_fails_its_crc(rng):
     helped = Relay(protocol="selective", code=code, bits=20, crc=32, **links).simulate(rng, 30).measures["cooperation"]
     assert code.heard[-1].any(axis=1).tolist() == helped.tolist()
     assert 5 < helped.sum() < 25
+
+
+def test_a_soft_relay_states_each_frames_own_figures(rng, monkeypatch):
+    stated = []
+    monkeypatch.setattr(forwarding, "_distorted", lambda _, *given: stated.append(given[2]) or np.zeros((2, 4)))
+    monkeypatch.setattr(Relay, "believe", lambda *_: np.array([[1, -1, 1, 1], [3, 3, -3, 3]], np.float32))
+    Relay(protocol="soft", code="uncoded", bits=4).simulate(rng, 2)
+    means = np.tanh([0.5, 1.5])
+    assert np.ravel(stated[0]) == pytest.approx([*means, *(1 - means**2), 1, 3], rel=1e-5)
+
+
+@pytest.mark.parametrize("receiver", [{}, {"taps": "1 0.01", "feedback": 1}])
+def test_a_destination_with_or_without_feedback_weighs_both_copies(receiver):
+    """Two equal copies are one at twice the SNR, and a deaf relay's is not believed however loud it is."""
+
+    def errors(**links):
+        model = Relay(protocol="decode", code="5, 7", bits=200, channel="awgn", esn0_db=-4, **links, **receiver)
+        return model.simulate(np.random.default_rng(1), 200).frame_errors.sum()
+
+    for up, down, level in ((30, -4, -4 + db(2)), (-40, 10, -4)):
+        alone = phy.Ber(code="5, 7", bits=200, esn0_db=level).simulate(np.random.default_rng(2), 200)
+        found = errors(source_relay_esn0_db=up, relay_destination_esn0_db=down)
+        assert_rate(found, 200, alone.frame_errors.mean(), 200)
+
+
+def test_a_source_that_is_alone_stays_in_its_fade_and_pays_for_its_second_part(rng, monkeypatch):
+    fades = iter([0.5, 1, 1])
+    monkeypatch.setattr(Relay, "_hop", lambda _, snr, frames, *__: steady(snr, next(fades), frames))
+    heard = []
+    monkeypatch.setattr(
+        "softhop.phy.relays.combining.Increments.hear", lambda _, hop, *rest: heard.append(hop.power[0, 0])
+    )
+    links = {"esn0_db": db(3), "source_relay_esn0_db": -90, "source_share": 0.6}
+    outcome = Relay(
+        protocol="coded", code="5, 7", termination="truncated", level=0.25, bits=8, crc=32, **links
+    ).simulate(rng, 2)
+    assert heard == pytest.approx([3 * 0.6 / 0.75 * 0.25, 3 * 0.4 / 0.25 * 0.25])
+    assert outcome.measures["energy_per_bit"].numerator == pytest.approx([3 * 80] * 2)
+
+
+@pytest.mark.parametrize("value", [np.nan, 1e15])
+def test_a_relay_function_must_give_finite_symbols(rng, value):
+    with pytest.raises(ValueError, match="finite numbers"):
+        Relay(protocol=lambda _, heard: np.full(heard.received.shape, value), code="uncoded", bits=4).simulate(rng, 1)

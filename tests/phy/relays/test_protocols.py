@@ -295,3 +295,29 @@ def test_partners_who_do_not_cooperate_need_no_warm_up(rng, monkeypatch):
     monkeypatch.setattr(protocols.Direct, "send", lambda self, packet, *_: slots.append(1) or self.code.encode(packet))
     counts(rng, 1, scheme="direct", warm_up=6, chain=4)
     assert len(slots) == 5
+
+
+def test_a_relayed_packet_is_interleaved_and_then_encoded(rng):
+    own, other = rng.integers(0, 2, (2, 1, 30), np.uint8)
+    word = protocols.Nested(LOCAL, CRC, 30, "map", RELAYED, 1).send(own, other, YES)
+    assert word.tolist() == (LOCAL.encode(own) ^ RELAYED.encode(phy.Interleaver.random(30).interleave(other))).tolist()
+
+
+def test_a_packet_that_the_next_slot_mends_is_known_from_then_on():
+    protocol = nested()
+    packet = CRC.append(np.array([[1, 0]]))
+    wrong = 0.1 - 0.2 * LOCAL.encode(packet ^ np.eye(1, 5, dtype=np.uint8)).astype(np.float32)
+    relayed = 4 - 8 * protocol.send(packet, packet, YES).astype(np.float32)
+    assert protocol.deliver(wrong, NO, relayed, YES).tolist() == packet.tolist()
+    assert protocol._last[1].all()
+
+
+def test_the_first_counted_sender_follows_from_the_warm_up(rng):
+    outcome = Cooperative(bits=30, partners=3, chain=3, warm_up=1).simulate(rng, 1)
+    assert [outcome.measures[f"lost_from_{name}"][1][0].argmax() for name in "ab"] == [2, 0]
+
+
+@pytest.mark.parametrize(("values", "links"), [({}, 3), ({"direct_link": False}, 2)])
+def test_only_links_that_are_heard_are_deepened(rng, sampler, values, links):
+    assert not Relay(**SAMPLED, **values).simulate(rng, 2).unseen.any()
+    assert len(sampler["gains"]) == links
