@@ -49,7 +49,7 @@ def test_a_chart_swaps_the_second_curve_with_its_error_bars():
         np.testing.assert_allclose(line.get_xydata(), points)
         np.testing.assert_allclose(bars.get_segments()[0], first_bar)
     assert axes.lines[-1].get_xydata().tolist() == [[0, 0], [0, 0.2], [0.4, 0.2], [0.4, 0.45]]
-    assert axes.get_xlim() == axes.get_ylim() == (0, 1)
+    assert (axes.get_xlim(), axes.get_ylim(), axes.get_aspect()) == ((0, 1), (0, 1), 1)
 
 
 def test_a_saved_chart_has_every_point(tmp_path):

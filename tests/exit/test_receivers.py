@@ -39,16 +39,16 @@ def protograph_code(**options):
 def test_the_two_sides(monkeypatch, values, labels, second_is_fixed):
     measured = []
 
-    def curve(component, seed, **_):
+    def curve(component, seed, bits):
         measured.append(seed)
         return exit.Curve.from_points([0, 1], [0.5, 0.5], component.label)
 
     monkeypatch.setattr(receivers, "transfer_curve", curve)
     receiver = exit.Receiver(phy.Ber(**values))
-    assert tuple(each.label for each in receiver.curves(seed=3)) == labels
+    assert tuple(each.label for each in receiver.curves(seed=3, bits=100)) == labels
     assert receiver._second_is_fixed == second_is_fixed
     # Each side has a stream of its own, and one that does not see the channel is measured only once.
-    receiver._curves(-7.0, seed=3)
+    receiver._curves(-7.0, seed=3, bits=100)
     assert sorted(measured) == ([6, 6] if "nodes" in labels[0] else [6, 6, 7] + [7] * (not second_is_fixed))
 
 

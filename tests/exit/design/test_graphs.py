@@ -80,6 +80,7 @@ def test_distances_from_a_bits_check(rng, visits, reach):
     expected = nx.single_source_shortest_path_length(others, start, reach)
     assert {check: distance for check, (bit, distance) in enumerate(marks) if bit == 7} == expected
     assert len(expected) > 1
+    assert visits or len(nx.node_connected_component(others, start)) > len(expected)
 
 
 def test_each_shift_closes_the_fewest_six_cycles_that_it_can(rng, monkeypatch):

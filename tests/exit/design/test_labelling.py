@@ -65,6 +65,15 @@ def test_what_a_repetition_code_needs_for_a_ber_of_1e_4(rng, monkeypatch, code, 
     assert labelling._needed_information(model, rng) == pytest.approx(expected, abs=0.003)
 
 
+@pytest.mark.parametrize("values", [{"code": "5, 7"}, {"code": "lte-turbo"}])
+def test_a_ber_of_1e_4_is_measured_on_enough_bits_for_25_errors(rng, monkeypatch, values):
+    sizes = []
+    monkeypatch.setattr(phy.Ber, "encode", lambda _, payload: sizes.append(payload.size))
+    monkeypatch.setattr(labelling, "least", lambda *_: np.inf)
+    assert labelling._needed_information(phy.Ber(bits=1024, **values), rng) == 0.9999
+    assert 25 <= sizes[0] * 1e-4 < 250
+
+
 @pytest.fixture
 def search(monkeypatch):
     """A design among given labels, whose demapper's curve is level at a tenth of the dB by which they are good."""

@@ -161,6 +161,10 @@ class Linked(models.Cooperative):
     ("model", "values", "words"),
     [
         (models.Chunked, {"q": 3}, "q"),
+        (models.Chunked, {"packet_bytes": 9}, "radio links need esn0_db"),
+        (models.Multihop, {"erasure": 0.1, "sampling": "floor"}, "sampling = 'floor'"),
+        (models.Multihop, {"code": phy.Uncoded(), "nested_with": "5, 7"}, "code must be generators"),
+        (models.Multihop, {"packet_code": "expander", "size": 4, "degree": 9}, "degree"),
         (models.Chunked, {"size": 10**6}, "size"),
         (models.Chunked, {"hops": 10**6}, "hops"),
         (models.Chunked, {"chunks": 40, "size": 8, "degree": 9}, "degree must be between . and 8,"),

@@ -340,3 +340,13 @@ def test_blocks_take_turns_at_the_places_in_a_slot():
 def test_what_a_forwarded_code_leaves_unused():
     assert {"timing", "forwarding"} & set(models.Multihop(erasure=0.1, packet_code="bats").unused()) == set()
     assert "forwarding" not in models.Multihop(erasure=0.1, packet_code="lt", forwarding="all").unused()
+
+
+def test_a_loss_from_beyond_the_table_is_warned_of_before_the_run():
+    with pytest.warns(net.ExtrapolationWarning):
+        models.YNetwork(table=TABLE, esn0_db=9).prepare(1)
+
+
+def test_a_sampled_point_may_run_ten_times_as_many_blocks():
+    budgets = [models.Multihop(erasure=0.1, sampling=each).frame_budget() for each in ("plain", "importance")]
+    assert budgets == [20_000, 200_000]

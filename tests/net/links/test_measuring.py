@@ -28,7 +28,7 @@ def walk(monkeypatch):
 
         def run(model, grids, **limits):
             point = {"sampling": model.sampling} | (grids if isinstance(grids, dict) else grids[-1])
-            asked.append(point | limits | {"points": len(grids), "loss": curve(point["esn0_db"])})
+            asked.append(point | limits | {"points": grids, "loss": curve(point["esn0_db"])})
             loss = asked[-1]["loss"]
             counts = {"frames": 10**15, "frame_errors": loss * 10**15, "fer": loss, "fer_high": 1.2 * loss}
             return sim.Results([point | counts], ["esn0_db"])
@@ -80,7 +80,8 @@ def test_a_deep_table_is_sampled_from_a_loss_of_3e_3(walk, options):
         is_sampled = before["loss"] / math.exp(1.2) < 3e-3
         assert point["sampling"] == ("importance" if is_sampled else "plain")
         if is_sampled:
-            assert (point["max_frames"], point["points"]) == (60_000, 1 + bool(options))
+            assert point["max_frames"] == 60_000
+            assert point["points"][:-1] == [{"esn0_db": asked[0]["esn0_db"]}] * bool(options)
     assert np.diff(results["esn0_db"])[-6:-1] == pytest.approx(0.55)
 
 

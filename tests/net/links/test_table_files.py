@@ -132,6 +132,7 @@ def test_a_table_from_another_models_weighted_trials_has_their_rates(tmp_path):
         warnings.simplefilter("always")
         table = net.LinkTable.read(tmp_path / "weighted.csv")
     assert [table.loss(db).value for db in (1, 3)] == pytest.approx([0.05, 0.0005])
+    assert table.loss(3).high == pytest.approx(sim.read(tmp_path / "weighted.csv")[1]["fer_high"], rel=0.03)
     assert not [each for each in seen if "fer_low" in str(each.message) or "seed" in str(each.message)]
 
 

@@ -231,6 +231,7 @@ def test_a_scaled_table_knows_its_packets_share_of_the_symbols():
     """190 steps of two inputs, a tail of 3, and three coded bits a step in QPSK."""
     table = table_of(code="1, 0, 13/15; 0, 1, 17/15", bits=400, crc=16, modulation="qpsk")
     assert table.scaled(363 / 8).packets.bits_per_symbol == 363 / np.ceil((190 + 3) * 3 / 2)
+    assert table_of(code="uncoded").scaled(9 / 8).packets.bits_per_symbol == 1
     table = table_of(code="1, 0, 0, 1/3; 0, 1, 0, 2/3; 0, 0, 1, 1", bits=200, crc=16, termination="zero")
     assert table.scaled(39).packets.bits_per_symbol == 312 / table.packets.scheme.built.length(330)
 

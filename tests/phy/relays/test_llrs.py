@@ -361,3 +361,9 @@ def test_a_source_that_is_alone_stays_in_its_fade_and_pays_for_its_second_part(r
 def test_a_relay_function_must_give_finite_symbols(rng, value):
     with pytest.raises(ValueError, match="finite numbers"):
         Relay(protocol=lambda _, heard: np.full(heard.received.shape, value), code="uncoded", bits=4).simulate(rng, 1)
+
+
+def test_no_relay_is_asked_once_every_packet_has_arrived(rng):
+    code = Watched()
+    outcome = Relay(protocol="incremental", code=code, bits=8, crc=16, channel="awgn", esn0_db=30).simulate(rng, 4)
+    assert (len(code.heard), outcome.measures["cooperation"].any()) == (1, False)
