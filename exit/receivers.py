@@ -11,6 +11,7 @@ from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
 from ..core.streams import Rng
+from ..phy.limits.finite import bsc_limit
 from ..phy.loop.concatenation import Concatenation
 from ..phy.loop.propagation import Propagation
 from ..phy.loop.receiver import is_resumable, together
@@ -256,7 +257,6 @@ class Receiver:
         With taps, that is where the area under the MAP equaliser's curve for erasure priors is the code's rate, to
         about 0.02 dB. Past 4096 branches the area under the scheme's own equaliser stands in, and may lie higher.
         """
-        from scipy.optimize import brentq
 
         model = self._model
         rate = model.bits / model.coded_bits
@@ -265,7 +265,7 @@ class Receiver:
         if model.channel == "bec":
             return 1 - rate
         if model.channel == "bsc":
-            return float(brentq(lambda p: 1 + p * math.log2(p) + (1 - p) * math.log2(1 - p) - rate, 1e-15, 0.5))
+            return bsc_limit(rate)
         k_factor = None if model.channel == "awgn" else model.k_factor or 0
         flat = phy.capacity_esn0_db(model.mapper, rate * model.mapper.bits_per_symbol, k_factor=k_factor)
         flat -= 10 * math.log10(rate * model.mapper.bits_per_symbol)

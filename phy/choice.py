@@ -45,6 +45,11 @@ def named_interleaver(kind: str, size: int) -> Interleaver:
     return Interleaver.random(size) if kind == "random" else Interleaver.s_random(size)
 
 
+def is_code_name(text: str) -> bool:
+    """Whether text is meant as the name of a code. Generators may start with a letter too, as "D^2 + 1" does."""
+    return text[:1].isalpha() and not set(text) & set("(+,=")
+
+
 class CodeChoice(BlockChoice):
     """The parameters that choose a code, and the code that they make."""
 
@@ -72,7 +77,7 @@ class CodeChoice(BlockChoice):
             return self._matrix_file(code)
         named = self._named_codes()
         name = code.strip().lower()
-        if name[:1].isalpha() and not set(name) & set("(+,="):
+        if is_code_name(name):
             self._standardise("code", checks.choice("code", name, named, _OTHER_CODES))
             return named[name]()
         if self.parallel is not None:

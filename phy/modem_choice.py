@@ -95,6 +95,11 @@ class ModemChoice(CodeChoice):
         return mapper if self.labels is None else mapper.relabelled(notation.whole_numbers("labels", self.labels))
 
     @property
+    def _is_named_mapper(self) -> bool:
+        """Whether `modulation` is a name that gives the mapper's points and labels."""
+        return self.labelling == "gray" and self.mapper.name == self.modulation
+
+    @property
     def _bits_per_symbol(self) -> int:
         return self.mapper.bits_per_symbol
 

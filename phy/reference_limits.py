@@ -13,13 +13,10 @@ _cached_limit = functools.lru_cache(maxsize=64)(capacity_esn0_db)
 
 
 def _of_bit_channel(model: Ber, rate: float) -> dict[str, float]:
-    from scipy.optimize import brentq
-
     chance = model.probability or 0.0
     if model.channel == "bec":
         return {"capacity": 1 - chance, "probability_capacity_limit": 1 - rate}
-    limit = brentq(lambda flips: finite.bsc_capacity(flips) - rate, 0, 0.5)
-    return {"capacity": finite.bsc_capacity(chance), "probability_capacity_limit": limit}
+    return {"capacity": finite.bsc_capacity(chance), "probability_capacity_limit": finite.bsc_limit(rate)}
 
 
 def _of_modem(model: Ber, rate: float) -> dict[str, float]:
@@ -37,8 +34,7 @@ def _of_modem(model: Ber, rate: float) -> dict[str, float]:
         options = {"bit_interleaved": is_bicm, "k_factor": channel.k_factor if isinstance(channel, Rician) else None}
         esn0_db = model.to_esn0_db(model.ebn0_db or 0) if model.esn0_db is None else model.esn0_db
         columns[f"{prefix}capacity"] = capacity(model.mapper, min(max(esn0_db, -200), 200), **options)  # type: ignore[arg-type]
-        is_named = model.labelling == "gray" and model.mapper.name == model.modulation
-        modulation = model.modulation if is_named else model.mapper
+        modulation = model.modulation if model._is_named_mapper else model.mapper
         limit = _cached_limit(modulation, rate, **options) if is_coded else math.nan
         columns[f"esn0_db_{prefix}capacity_limit"] = limit
         columns[f"ebn0_db_{prefix}capacity_limit"] = limit - model.to_esn0_db(0)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import stats
 from scipy.special import logsumexp
 
 
@@ -56,3 +57,9 @@ def extrinsics(messages, words, llr, prior=None, exact=True):
             zero, one = (total(np.where(bits[:, column] == value, others, -np.inf)) for value in (0, 1))
             found.append(zero - one)
     return np.split(np.array(found), [messages.shape[1]])
+
+
+def full_rank(h, sent, loss, q=256):
+    """The chance that what arrives of `sent` uniform vectors over GF(q) spans all h dimensions."""
+    got = np.arange(h, sent + 1)
+    return stats.binom.pmf(got, sent, 1 - loss) @ np.prod(1 - float(q) ** (np.arange(h) - got[:, None]), axis=1)

@@ -115,6 +115,7 @@ def _searched(threshold: str | None) -> list[float]:
 def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
     """The defaults that make a chart of few options, as the command's help tells them."""
     from ...phy import block_codes
+    from ...phy.choice import is_code_name
     from ...phy.modem.constellations import GRAY_LABELLINGS
     from ...phy.modem.modulation import _spelled
 
@@ -125,7 +126,7 @@ def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
         values["modulation"] = ",".join(map(_spelled, values["modulation"].split(",")))
     name = values["code"].strip().lower()
     is_ldpc = block_codes.is_matrix_file(values["code"]) or name.endswith("ldpc")
-    is_generators = not is_ldpc and not (name[:1].isalpha() and not set(name) & set("(+,="))
+    is_generators = not is_ldpc and not is_code_name(name)
     is_gray = set(values.get("labelling", "gray").split(",")) <= set(GRAY_LABELLINGS)
     has_loop = not is_gray or bool({"feedback", "taps", "precoder", "labels"} & set(values))
     if is_generators and not has_loop and "inner" not in values:

@@ -29,9 +29,7 @@ class Packets:
     @property
     def _constellation(self) -> str | phy.Modulation:
         """The modulation, by name if that tells its information."""
-        if self.scheme is None or (
-            self.scheme.labelling == "gray" and self.scheme.mapper.name == self.scheme.modulation
-        ):
+        if self.scheme is None or self.scheme._is_named_mapper:
             return self.modulation
         return self.scheme.mapper
 

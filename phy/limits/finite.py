@@ -51,6 +51,13 @@ def bsc_capacity(chance: float) -> float:
     return 1 - float(entr(chance) + entr(1 - chance)) / math.log(2)
 
 
+def bsc_limit(rate: float) -> float:
+    """The chance of a flip at which the capacity equals the rate."""
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda chance: bsc_capacity(chance) - rate, 0, 0.5))
+
+
 def _of_flips(chance: float, bits: int, length: int, log_rivals: float) -> FiniteLength:
     flips = np.exp(_binomial(length, chance))
     shells = _binomial(length, 0.5)

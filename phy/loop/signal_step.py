@@ -1,7 +1,5 @@
 """A step of the forward-backward sweep whose evidence is a received sample, not the LLRs of coded bits."""
 
-# Each closure below is called before its loop moves on.
-
 import math
 from typing import Any
 
@@ -11,7 +9,7 @@ from ...core import lanemath
 from ...core.lanes import Index, Rows, Value, Variable, fma, loop, minimum
 from ..trellis.semirings import MaxLog, Probability
 from ..trellis.step import Step
-from ..trellis.tables import Tables, fold
+from ..trellis.tables import Tables
 
 #: Samples and amplitudes are scaled by this, so that a branch at distance d weighs 2^(-d^2).
 TO_BASE_TWO = math.sqrt(0.5 / math.log(2))
@@ -77,18 +75,12 @@ class RealStep(Step):
         word = tables.entering_label if is_entering else tables.leaving_label
         held = [inputs[symbol] for symbol in range(fan)]
 
-        def arrive(state: Index) -> Value:
-            total = floor
-            for branch in range(fan):
-                index = state * fan + branch
-                prior = inputs[tables.labelled_source[index]] if is_entering else held[branch]
-                path = ring.times(self._of_word[word[index]], before[neighbour[index]])
-                total = ring.times(path, prior) if total is None else ring.times_plus(path, prior, total)
-            assert total is not None
-            after[state] = total
-            return total
+        def factors(state: Index, branch: int) -> tuple[Value, Value]:
+            index = state * fan + branch
+            prior = inputs[tables.labelled_source[index]] if is_entering else held[branch]
+            return ring.times(self._of_word[word[index]], before[neighbour[index]]), prior
 
-        return ring.inverse(fold(ring.size, tables.states, arrive))
+        return self._sum_branches(factors, after, floor)
 
     def label_sums(self, alpha: Any, beta: Any) -> Any:
         ring = self._ring

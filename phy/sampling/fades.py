@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import streams
 from ...core.checks import Array
+from ..list_viterbi import USUAL_LIST_SIZE
 from ..modem.channels import KnownFades
 from ..scheme import Scheme
 from .mixture import Mixture, regimes
@@ -118,6 +119,6 @@ class DeepFades:
     def weights_and_unseen(self) -> tuple[Array, Array]:
         """The arguments of `Outcome.weighted`."""
         crc = self._scheme.checksum
-        tries = (self._scheme.list_size or 8) if self._scheme.decoder == "list" else 1
+        tries = (self._scheme.list_size or USUAL_LIST_SIZE) if self._scheme.decoder == "list" else 1
         passing = tries * 2.0**-crc.width if crc else 0.0
         return self._mixture.weights(), np.minimum(self._rejections * passing, 1)

@@ -3,6 +3,7 @@
 # Each closure below is called before its loop moves on.
 # ruff: noqa: B023
 
+from collections.abc import Callable
 from typing import Any
 
 from ...core.lanes import Index, Rows, Value, Variable, align, loop, reduce_pairwise, select, when
@@ -77,23 +78,32 @@ class Step:
 
     def advance(self, before: Any, after: Any, direction: str, scale: Value | None, floor: Value | None) -> Value:
         """Carry the states' weights along the "entering" or "leaving" branches. Returns the next scale."""
-        ring = self._ring
         tables = self._tables
         weights = self.branch_weights(scale)
         neighbour = tables.entering_source if direction == "entering" else tables.leaving_target
         label = tables.entering_label if direction == "entering" else tables.leaving_label
 
+        def factors(state: Index, branch: int) -> tuple[Value, Value]:
+            return before[neighbour[state * self._fan + branch]], weights[label[state * self._fan + branch]]
+
+        return self._sum_branches(factors, after, floor)
+
+    def _sum_branches(
+        self, factors: Callable[[Index, int], tuple[Value, Value]], after: Any, floor: Value | None
+    ) -> Value:
+        """Give each state the sum over its branches of the product of their two factors. Returns the next scale."""
+        ring = self._ring
+
         def arrive(state: Index) -> Value:
             total = floor
             for branch in range(self._fan):
-                a = before[neighbour[state * self._fan + branch]]
-                b = weights[label[state * self._fan + branch]]
+                a, b = factors(state, branch)
                 total = ring.times(a, b) if total is None else ring.times_plus(a, b, total)
             assert total is not None
             after[state] = total
             return total
 
-        return ring.inverse(fold(ring.size, tables.states, arrive))
+        return ring.inverse(fold(ring.size, self._tables.states, arrive))
 
     def label_sums(self, alpha: Any, beta: Any) -> Any:
         """For each label, the weight of all the paths through it, less that of this step's own evidence."""

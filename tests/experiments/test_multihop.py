@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import ROOT, assert_estimate, assert_rate
+from oracles import full_rank
 from scipy import stats
 
 from softhop import codes, net, sim
@@ -18,11 +19,6 @@ FORK.add_edge("b", "far", erasure=0.3)
 
 def run(frames, **values):
     return sim.run(models.Multihop, values, errors=None, max_frames=frames, workers=1)
-
-
-def full_rank(h, sent, loss, q=256):
-    got = np.arange(h, sent + 1)
-    return stats.binom.pmf(got, sent, 1 - loss) @ np.prod(1 - float(q) ** (np.arange(h) - got[:, None]), axis=1)
 
 
 def test_every_column_on_unequal_branches():

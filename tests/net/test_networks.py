@@ -1,11 +1,11 @@
 import itertools
 
 import networkx as nx
-import numpy as np
 import pytest
 from helpers import ROOT, assert_estimate, assert_rate
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import full_rank
 
 from softhop import codes, net, sim
 from softhop.experiments import models
@@ -15,15 +15,6 @@ LINKS = ROOT / "tests/formats/links.csv"
 
 def run(frames, **values):
     return sim.run(models.Multihop, values, errors=None, max_frames=frames, workers=1)
-
-
-def full_rank(h, sent, loss):
-    """The chance that what arrives of `sent` uniform vectors over GF(256) spans all h dimensions."""
-    from scipy import stats
-
-    return sum(
-        stats.binom.pmf(got, sent, 1 - loss) * np.prod(1 - 256.0 ** (np.arange(h) - got)) for got in range(h, sent + 1)
-    )
 
 
 def test_lines_against_closed_forms():

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import ROOT, assert_rate
-from scipy import stats
+from oracles import full_rank
 
 from softhop import codes, net, phy, sim
 from softhop.experiments import models
@@ -19,17 +19,11 @@ def row_of(model, frames=16, **values):
     return sim.run(model, values, errors=None, max_frames=frames, workers=1)[0]
 
 
-def short_of(h, sent, loss):
-    """That fewer than h of these packets arrive, or that they are dependent over GF(256)."""
-    got = np.arange(h, sent + 1)
-    return 1 - stats.binom.pmf(got, sent, 1 - loss) @ np.prod(1 - 256.0 ** (np.arange(h) - got[:, None]), axis=1)
-
-
 @pytest.mark.parametrize(("memory", "mu", "erasure"), [(3, 7, 0.25), (4, 6, 0.4), (2, 8, 0.2)])
 def test_a_warm_up_is_six_times_the_memory_of_a_run(memory, mu, erasure):
     """A run forgets its past when even all mixed packets are too few, or when M - 1 generations need none."""
     model = models.MixedGenerations(h=20, r=9, mu=mu, memory=memory, erasure=erasure)
-    forgets = short_of(20, 29 + (memory - 1) * mu, erasure) + (1 - short_of(20, 29 - mu, erasure)) ** (memory - 1)
+    forgets = 1 - full_rank(20, 29 + (memory - 1) * mu, erasure) + full_rank(20, 29 - mu, erasure) ** (memory - 1)
     assert model._warmup == pytest.approx(6 / forgets, abs=1)
     assert 50 < model._warmup < 10_000
 
@@ -156,7 +150,7 @@ def test_a_trace_ties_blocks_together(tmp_path, rng):
 @pytest.mark.parametrize("plain", [{"mu": 0}, {"memory": 1}])
 def test_mixing_nothing_is_rlnc(plain):
     row = row_of(models.Multihop, 2000, packet_code="mixed", erasure=0.25, h=6, r=3, hops=1, **plain)
-    assert_rate(row["frame_errors"], 2000, short_of(6, 9, 0.25))
+    assert_rate(row["frame_errors"], 2000, 1 - full_rank(6, 9, 0.25))
 
 
 def test_a_code_given_as_an_object_has_its_own_memory_and_fingerprint():
