@@ -8,7 +8,7 @@ import numpy as np
 
 from softhop import exit, phy, sim
 from softhop.core import jit, streams
-from softhop.phy.loop.decoders import Bcjr
+from softhop.phy.trellis.stage import Bcjr
 
 #: The kernels that do a stage's own work. Moving LLRs between stages and into lanes is not among them.
 OF_STAGES = ("sweep", "_demap", "_resume", "best_paths")

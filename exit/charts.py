@@ -10,8 +10,8 @@ from .. import phy
 from ..core import checks, files, streams, tables
 from ..core.checks import Array, Bits
 from ..phy.limits.information import check_information
-from ..phy.loop.concatenation import Concatenation
 from ..phy.loop.loop import Loop
+from ..phy.turbo.concatenation import Concatenation
 from ..sim import Look, figures
 from ..sim.figures.text import checked
 from .components import constituents

@@ -11,11 +11,11 @@ from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
 from ..phy.llr import add_llrs
-from ..phy.loop.concatenation import Concatenation
 from ..phy.trellis import puncturing
 from ..phy.trellis.code import systematic_outputs
 from ..phy.trellis.convolutional import as_code
 from ..phy.trellis.siso import ALGORITHMS
+from ..phy.turbo.concatenation import Concatenation
 from .information import PRIORS
 
 Responder: TypeAlias = Callable[[Llrs], ArrayLike]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array
 from ..phy.limits.information import j, j_inverse
-from ..phy.loop.outer_codes import degree_shares
+from ..phy.turbo.outer_codes import degree_shares
 from .curves import Curve, _grid, interpolated
 from .information import PRIORS
 

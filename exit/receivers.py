@@ -11,11 +11,11 @@ from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
 from ..core.streams import Rng
+from ..phy.channels.channel import named_channel
+from ..phy.ldpc.propagation import Propagation
 from ..phy.limits.finite import bsc_limit
-from ..phy.loop.concatenation import Concatenation
-from ..phy.loop.propagation import Propagation
-from ..phy.loop.receiver import is_resumable, together
-from ..phy.modem.channels import named_channel
+from ..phy.scheme.receiver import is_resumable, together
+from ..phy.turbo.concatenation import Concatenation
 from ..sim import Estimate
 from . import nodes
 from .charts import Trajectory, traced, trajectory

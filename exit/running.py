@@ -8,11 +8,11 @@ import numpy as np
 from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
-from ..phy.loop.decoders import Bcjr
 from ..phy.loop.iterate import checked_schedule
 from ..phy.loop.loop import Loop
-from ..phy.loop.receiver import decoder_stage
 from ..phy.loop.stage import Function, Stage
+from ..phy.scheme.receiver import decoder_stage
+from ..phy.trellis.stage import Bcjr
 from .charts import Trajectory, traced, trajectory
 from .components import Component, Outer, Parallel, Responder, _Constituent, _Trellis
 from .curves import Block, _Function

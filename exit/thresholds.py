@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import phy
 from ..core import checks
-from ..phy.loop.concatenation import Concatenation
+from ..phy.turbo.concatenation import Concatenation
 from ..sim import Estimate
 from .components import constituents
 from .curves import Block, Curve, interpolated, transfer_curve

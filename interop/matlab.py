@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import phy
-from ..phy import polynomials
+from ..core import polynomials
 from ..phy.trellis import notation
 
 

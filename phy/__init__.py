@@ -4,29 +4,22 @@ An LLR is log P(0) / P(1). Arrays hold a frame along their last axis, and may ha
 """
 
 from .ber import Ber
+from .channels.channel import Awgn, Bec, Bsc, Channel, Rayleigh, Rician, esn0_db, noise_variance
 from .code import Code, Uncoded
 from .crc import Crc
-from .fixed_point import FixedPoint
 from .interleavers import Interleaver
-from .iterative.ccsds import ccsds_turbo
-from .iterative.code import IterativeCode
-from .iterative.lte import lte_turbo
-from .iterative.parallel import ParallelCode
-from .iterative.serial import SerialCode
+from .lanes.fixed_point import FixedPoint
 from .ldpc.code import LdpcCode, LdpcOutput
 from .ldpc.nr import NrLdpcCode, nr_ldpc
 from .ldpc.wifi import wifi_ldpc
 from .limits.capacity import capacity, capacity_esn0_db
 from .limits.finite import FiniteLength, finite_length, outage_probability
+from .limits.reference import limits_of
 from .limits.theory import uncoded_ber, union_bound
-from .list_viterbi import list_viterbi
 from .llr import box_plus, flip, soft_to_llr
-from .loop.concatenation import RepeatAccumulateCode
 from .loop.iterate import iterate
-from .loop.modem import Isi
-from .loop.outer_codes import IrregularCode
 from .loop.stage import Stage
-from .modem.channels import Awgn, Bec, Bsc, Channel, Rayleigh, Rician, esn0_db, noise_variance
+from .modem.modem import Isi
 from .modem.modulation import Modulation
 from .modem.observation import Observation
 from .nested.code import NestedCode
@@ -34,12 +27,19 @@ from .nested.companions import best_companion
 from .polar.code import PolarCode
 from .polar.nr import NrPolarCode, nr_polar
 from .redundancy import RateMatchedCode
-from .reference_limits import limits_of
 from .sampling.weak_spots import WeakSpots, weak_spots
-from .scheme import Received, Scheme
+from .scheme.scheme import Received, Scheme
 from .trellis.convolutional import ConvolutionalCode
 from .trellis.decoding import SoftOutput, bcjr, viterbi
+from .trellis.list_viterbi import list_viterbi
 from .trellis.stream import ViterbiStream
+from .turbo.ccsds import ccsds_turbo
+from .turbo.code import IterativeCode
+from .turbo.concatenation import RepeatAccumulateCode
+from .turbo.lte import lte_turbo
+from .turbo.outer_codes import IrregularCode
+from .turbo.parallel import ParallelCode
+from .turbo.serial import SerialCode
 
 __all__ = [
     "Awgn",

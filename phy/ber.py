@@ -12,15 +12,15 @@ from .. import sim
 from ..core import checks, streams
 from ..core.checks import Array, Bits, Llrs
 from ..sim import parameter
+from .channels.channel import Awgn, Bec, Bsc, Channel, KnownFades, check_k_factor, named_channel
 from .code import Uncoded
 from .limits import theory
 from .llr import flip
-from .modem.channels import Awgn, Bec, Bsc, Channel, KnownFades, check_k_factor, named_channel
-from .modem_choice import OF_THE_MODEM
 from .sampling import fades, link, option, weak_spots
 from .sampling.events import EventSampler
 from .sampling.floor import FloorSampler
-from .scheme import Received
+from .scheme.modem_choice import OF_THE_MODEM
+from .scheme.scheme import Received
 from .trellis.convolutional import ConvolutionalCode
 
 ChannelName = Literal["awgn", "rayleigh", "block-rayleigh", "rician", "block-rician", "bsc", "bec"]

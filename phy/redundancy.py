@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array, Bits, Llrs
 from ..core.jit import kernel
-from . import layout, ordered
 from .code import Code
-from .fixed_point import FixedPoint
+from .lanes import layout, ordered
+from .lanes.fixed_point import FixedPoint
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import phy
 from ...core.checks import Array
-from ...phy.loop.outer_codes import spelled
 from ...phy.trellis.convolutional import as_code
+from ...phy.turbo.outer_codes import spelled
 from ..components import Component, Inner, Outer
 from ..curves import Curve, transfer_curve
 from ..running import Chain

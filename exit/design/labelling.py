@@ -12,7 +12,7 @@ from ...core import checks, streams
 from ...core.checks import Array
 from ...phy.limits.information import j_inverse
 from ...phy.modem.constellations import MAX_JOINT_BITS
-from ...phy.modem_choice import OF_THE_EQUALISER
+from ...phy.scheme.modem_choice import OF_THE_EQUALISER
 from ..components import Outer
 from ..curves import Curve, transfer_curve
 from ..evolution import least

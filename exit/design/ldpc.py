@@ -9,7 +9,7 @@ from ... import phy
 from ...core import checks, streams
 from ...core.checks import Array
 from ...phy.ldpc.graph import MAX_NODES
-from ...phy.loop.outer_codes import apportioned
+from ...phy.turbo.outer_codes import apportioned
 from . import graphs
 from .degrees import Detected, Ensemble, best_ensemble
 from .link import USUAL_FEEDBACK, Link, OwnStage

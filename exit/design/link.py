@@ -10,7 +10,7 @@ from ... import phy
 from ...core import checks
 from ...core.checks import Bits, Llrs
 from ...phy.code import MAX_MESSAGE_BITS
-from ...phy.modem_choice import OF_THE_MODEM
+from ...phy.scheme.modem_choice import OF_THE_MODEM
 from ..components import Component
 from ..curves import Block, _Function, transfer_curve
 from ..receivers import Receiver

@@ -169,7 +169,7 @@ def _run(
     out: Path | None,
     write: Callable[["Design", Path], dict[str, Any]] = _write_scenario,
 ) -> None:
-    from ...phy.loop.outer_codes import spelled
+    from ...phy.turbo.outer_codes import spelled
 
     plot = options.plot or (out.with_suffix(".png") if out and out.name else Path(f"{command}.png"))
     check_outputs(out, plot)

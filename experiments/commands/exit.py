@@ -114,10 +114,10 @@ def _searched(threshold: str | None) -> list[float]:
 
 def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
     """The defaults that make a chart of few options, as the command's help tells them."""
-    from ...phy import block_codes
-    from ...phy.choice import is_code_name
     from ...phy.modem.constellations import GRAY_LABELLINGS
     from ...phy.modem.modulation import _spelled
+    from ...phy.scheme import block_codes
+    from ...phy.scheme.choice import is_code_name
 
     values = {"code": "1, 15/13", **typed}
     if not set(_AXES) & set(values):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ... import net, phy
 from ...codes import ErasureChannel, ErasureTrace
 from ...core import checks, files, ranges
-from ...phy.relays.harq import MAX_ROUNDS, Combining
+from ...phy.harq import MAX_ROUNDS, Combining
 from ...sim import parameter
 from .over_radio import OverRadio
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ... import net, phy, sim
 from ...core import checks, files
-from ...phy.modem.channels import check_k_factor
+from ...phy.channels.channel import check_k_factor
 from ...sim import parameter
 
 _USUAL_PACKET_BYTES = 1500

@@ -12,9 +12,10 @@ from ... import phy
 from ...core import checks, streams
 from ...core.checks import Array, Bits
 from ...core.streams import Rng
-from ...phy import block_codes, qpp
-from ...phy.iterative import ccsds
-from ...phy.modem.channels import KnownFades, named_channel
+from ...phy.channels.channel import KnownFades, named_channel
+from ...phy.interleavers import qpp
+from ...phy.scheme import block_codes
+from ...phy.turbo import ccsds
 from ...sim.results import plain_frames
 from . import measuring
 from .fading import Fading

@@ -5,8 +5,7 @@ import warnings
 
 import numpy as np
 
-from ...core import checks
-from .. import polynomials
+from ...core import checks, polynomials
 from .catalogue import ALIASES, CATALOGUE, PLAIN, Model
 
 _KEYS = ("width", "poly", "init", "refin", "refout", "xorout", "check", "residue", "name")

@@ -14,7 +14,7 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.files import PathLike
 from ..code import Code, frames_of
-from ..fixed_point import Precision, fixed_format, received_llrs
+from ..lanes.fixed_point import Precision, fixed_format, received_llrs
 from ..llr import add_llrs, broadcast_prior
 from ..trellis.decoding import SoftOutput
 from . import matrix_files

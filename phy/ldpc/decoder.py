@@ -10,10 +10,10 @@ import numpy as np
 from ...core import checks, saturating
 from ...core.checks import Array
 from ...core.target import LANES
-from .. import layout
 from ..code import refuse_nan
-from ..fixed_point import FixedPoint, Precision, fixed_format
-from ..iterative.code import MAX_ITERATIONS
+from ..lanes import layout
+from ..lanes.fixed_point import FixedPoint, Precision, fixed_format
+from ..turbo.code import MAX_ITERATIONS
 from . import kernels, schedules
 from .graph import Graph
 from .rules import UNSCALED_DEGREE

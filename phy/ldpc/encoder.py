@@ -14,7 +14,7 @@ from ...core.branching import loop_while
 from ...core.checks import Array, Bits
 from ...core.jit import kernel, vectorised
 from ...core.lanes import Index, Memory, Value, Variable, call, constant, llvm_type, loop, maximum, minimum, when
-from ..bitslices import FRAMES, from_slices, into_slices
+from ..lanes.bitslices import FRAMES, from_slices, into_slices
 from .graph import Graph
 
 MAX_GAP = 16384

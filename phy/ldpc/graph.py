@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array
-from ..standard_tables import sections
+from ...core.standard_tables import sections
 
 MAX_NODES = 2**20
 MAX_EDGES = 2**23

@@ -22,7 +22,7 @@ from ...core.lanes import (
     select,
     when,
 )
-from .. import bitslices
+from ..lanes import bitslices
 from . import rules
 from .rules import LARGEST, add, signs, subtract
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..code import frames_of
-from ..fixed_point import fixed_format, received_llrs
-from ..iterative.lte import VERSION_ORDER
+from ..lanes.fixed_point import fixed_format, received_llrs
 from ..redundancy import RateMatchedCode
+from ..turbo.lte import VERSION_ORDER
 from .code import LdpcCode, LdpcOutput
 from .decoder import Decoder, checked_settings
 from .graph import Graph, standard_base

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
+from ..channels.channel import Awgn, Bec, Bsc, Channel, Rician
 from ..modem import constellations
-from ..modem.channels import Awgn, Bec, Bsc, Channel, Rician
 from . import saddlepoint
 from .capacity import capacity_esn0_db, information_moments
 from .outage import Fade

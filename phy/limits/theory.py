@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
-from ..modem.channels import Awgn, Bec, Bsc, Channel, Rician
+from ..channels.channel import Awgn, Bec, Bsc, Channel, Rician
 from ..trellis.convolutional import ConvolutionalCode
 
 _EXTRA_DISTANCE = 30

@@ -9,12 +9,12 @@ from ...core import checks
 from ...core.checks import Array
 from ..code import Code
 from ..interleavers import Interleaver
-from ..iterative.code import MAX_ITERATIONS, IterativeOutput
+from ..scheme.receiver import decoder_stage
 from ..trellis.convolutional import ConvolutionalCode, as_code
 from ..trellis.siso import ALGORITHMS
-from .decoders import Bcjr, is_stock_trellis
+from ..trellis.stage import Bcjr, is_stock_trellis
+from ..turbo.code import MAX_ITERATIONS, IterativeOutput
 from .loop import Loop, usual_schedule
-from .receiver import decoder_stage
 from .stage import Function, Stage
 
 StageLike: TypeAlias = Stage | Code | str | Callable[..., Any] | Array

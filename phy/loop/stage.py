@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array, Llrs
-from .. import layout
 from ..interleavers import Interleaver
+from ..lanes import layout
 from ..llr import add_llrs, broadcast_prior
 
 

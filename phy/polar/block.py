@@ -10,10 +10,10 @@ from ...core.checks import Array, Bits, Llrs
 from ...core.jit import vectorised
 from ...core.lanes import Memory, Value
 from ...core.target import LANES
-from .. import layout
-from ..bitslices import FRAMES, from_slices, into_slices
 from ..code import refuse_nan
 from ..crc.crc import Crc, _add_powers, _terms
+from ..lanes import layout
+from ..lanes.bitslices import FRAMES, from_slices, into_slices
 from . import cancellation, lists, tree, words
 
 DECODERS = ("sc", "list")

@@ -5,7 +5,7 @@ from ...core.jit import vectorised
 from ...core.lanemath import clip
 from ...core.lanes import Index, Memory, Rows, Value, Variable, constant, loop, minimum, select, when
 from ...core.target import LANES
-from .. import layout
+from ..lanes import layout
 from .tree import FIELDS, SMALL, Step
 from .words import CERTAIN, RUN, of_sum, transform
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...core.checks import Array
-from ..standard_tables import sections
+from ...core.standard_tables import sections
 
 NR_MAX_LENGTH = 1024
 

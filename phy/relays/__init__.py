@@ -1,8 +1,8 @@
 """Relay and HARQ models for the engine: the usual protocols, and those built on nested codes."""
 
+from ..harq import Harq
 from .cooperative import Cooperative
 from .duplex import Duplex
-from .harq import Harq
 from .multicast import Multicast
 from .protocols import Protocol
 from .relay import Relay

@@ -12,12 +12,12 @@ from ...core.checks import Array
 from ...sim import parameter
 from .. import redundancy
 from ..code import Code
-from ..iterative.parallel import ParallelCode
-from ..modem_choice import OF_THE_EQUALISER
+from ..scheme.hops import OverHops
+from ..scheme.modem_choice import OF_THE_EQUALISER
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
+from ..turbo.parallel import ParallelCode
 from . import parts
-from .hops import OverHops
 
 ProtocolName = Literal["direct", "amplify", "decode", "selective", "incremental", "soft", "coded"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...core import streams
 from ...core.checks import Array, Bits
 from ..modem.observation import Observation
-from .hops import Hop, OverHops
+from ..scheme.hops import Hop, OverHops
 
 _LEVELS_DB = np.arange(-24.0, 46.0, 1.5)
 _BITS_A_LEVEL = 2**15

@@ -11,13 +11,13 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Array, Bits
 from ...sim import parameter
+from ..channels.channel import Awgn, Channel, KnownFades, Rician
 from ..code import Code
-from ..code_parameters import Decoder
 from ..crc import Crc
-from ..modem.channels import Awgn, Channel, KnownFades, Rician
 from ..modem.modulation import Modulation
-from ..modem_choice import OF_THE_MAPPER
 from ..sampling import fades, option
+from ..scheme.code_parameters import Decoder
+from ..scheme.modem_choice import OF_THE_MAPPER
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from .nesting import NestingScheme, link_snr

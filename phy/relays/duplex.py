@@ -10,13 +10,13 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Bits, Llrs
 from ...sim import parameter
+from ..channels.channel import Awgn
 from ..code import Code
-from ..code_parameters import Decoder
 from ..interleavers import Interleaver
 from ..llr import flip
-from ..modem.channels import Awgn
 from ..nested.code import NestedCode
-from ..scheme import Received
+from ..scheme.code_parameters import Decoder
+from ..scheme.scheme import Received
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from .nesting import NestingScheme, link_snr

@@ -13,10 +13,10 @@ from ...core.checks import Array, Bits, Llrs
 from ..llr import discounted
 from ..modem.observation import Observation
 from ..redundancy import RateMatchedCode, picked
-from ..scheme import Scheme
+from ..scheme.combining import ALL, Copies, Gathering, Increments
+from ..scheme.hops import Hop, OverHops, Rows, amplified
+from ..scheme.scheme import Scheme
 from .calibration import Calibration, Fidelity, dimensions
-from .combining import ALL, Copies, Gathering, Increments
-from .hops import Hop, OverHops, Rows, amplified
 
 RelayFunction: TypeAlias = Callable[[Scheme, Observation], ArrayLike]
 

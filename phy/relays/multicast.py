@@ -8,10 +8,10 @@ import numpy as np
 from ... import sim
 from ...core import checks, streams
 from ...sim import parameter
+from ..channels.channel import Awgn
 from ..code import Code
-from ..code_parameters import FIXED_POINT
-from ..modem.channels import Awgn
 from ..nested.code import NestedCode
+from ..scheme.code_parameters import FIXED_POINT
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import DECODERS
 from ..trellis.siso import ALGORITHMS

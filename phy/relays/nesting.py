@@ -7,13 +7,13 @@ import numpy as np
 from ...core.checks import Bits, Llrs
 from ...core.streams import Rng
 from ...sim import parameter
+from ..channels.channel import Channel
 from ..llr import flip
 from ..loop.loop import Loop
-from ..loop.receiver import together
 from ..loop.stage import Function
-from ..modem.channels import Channel
 from ..nested.code import NestedCode
-from ..scheme import Scheme
+from ..scheme.receiver import together
+from ..scheme.scheme import Scheme
 from ..trellis.convolutional import ConvolutionalCode, as_code, parsed_code
 from ..trellis.siso import ALGORITHMS
 

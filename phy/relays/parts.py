@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..choice import named_interleaver
 from ..code import Code
-from ..iterative.parallel import ParallelCode
 from ..redundancy import RateMatchedCode, by_importance, split
+from ..scheme.choice import named_interleaver
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.generators import mirrored
+from ..turbo.parallel import ParallelCode
 
 
 def by_level(code: Code, message_bits: int, level: float | None) -> RateMatchedCode:

@@ -11,9 +11,9 @@ from ..code import Code
 from ..crc import Crc
 from ..interleavers import Interleaver
 from ..llr import flip
-from ..loop.receiver import Evidence
 from ..nested.code import NestedCode
 from ..redundancy import by_importance
+from ..scheme.receiver import Evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import soft_output
 from .outage import Fades

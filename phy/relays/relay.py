@@ -10,10 +10,10 @@ from ...core import streams
 from ...core.checks import Array, Bits
 from ..sampling import option
 from ..sampling.fades import DeepFades
+from ..scheme.combining import ALL, Decisions, Gathering
+from ..scheme.hops import Hop, Rows
 from . import forwarding
 from .arrangement import Arrangement
-from .combining import ALL, Decisions, Gathering
-from .hops import Hop, Rows
 from .relay_outage import outage_of
 
 

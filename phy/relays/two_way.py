@@ -12,8 +12,8 @@ from ...sim import parameter
 from ..llr import flip
 from ..modem import superposition
 from ..modem.observation import Observation, estimated
-from ..modem_choice import OF_THE_EQUALISER
-from .hops import Hop, OverHops, amplified
+from ..scheme.hops import Hop, OverHops, amplified
+from ..scheme.modem_choice import OF_THE_EQUALISER
 
 #: By protocol: the slots and the transmissions that the two packets take together.
 _COSTS = {"four-slot": (4, 4), "xor": (3, 3), "physical": (2, 3), "analog": (2, 3)}

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core import streams
 from ...core.checks import Array
-from ..list_viterbi import USUAL_LIST_SIZE
-from ..modem.channels import KnownFades
-from ..scheme import Scheme
+from ..channels.channel import KnownFades
+from ..scheme.scheme import Scheme
+from ..trellis.list_viterbi import USUAL_LIST_SIZE
 from .mixture import Mixture, regimes
 
 #: With more direct power than this, rare noise in a mild fade loses more packets than deep fades do.

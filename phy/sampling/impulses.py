@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.checks import Array, Bits
 from ..code import Code
-from ..iterative.code import IterativeCode
 from ..redundancy import RateMatchedCode
+from ..turbo.code import IterativeCode
 
 _ITERATIONS = 12
 _IMPULSE = 100.0  # times the LLR of every other bit

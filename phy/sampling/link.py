@@ -4,12 +4,12 @@ import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
-from ..choice import CodeChoice
+from ..channels.channel import Awgn, Bec, Bsc, Channel, Rician
 from ..code import Uncoded
-from ..fixed_point import FixedPoint
+from ..lanes.fixed_point import FixedPoint
 from ..limits import theory
-from ..modem.channels import Awgn, Bec, Bsc, Channel, Rician
-from ..scheme import Scheme
+from ..scheme.choice import CodeChoice
+from ..scheme.scheme import Scheme
 from ..trellis.convolutional import ConvolutionalCode, parsed_code
 from . import events, tilts
 

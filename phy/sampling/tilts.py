@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core import streams
 from ...core.checks import Array, Llrs
-from ..fixed_point import FixedPoint
+from ..lanes.fixed_point import FixedPoint
 
 _MOST_LEVELS = 127
 

@@ -9,10 +9,10 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Array
 from ..code import Code
-from ..iterative.code import IterativeCode
 from ..ldpc.code import LdpcCode
 from ..ldpc.nr import NrLdpcCode
 from ..redundancy import RateMatchedCode
+from ..turbo.code import IterativeCode
 from . import impulses, information_sets, trapping
 
 MAX_CODED_BITS = 2**16

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array, Bits
-from .. import layout
 from ..code import MAX_MESSAGE_BITS, Code
-from ..fixed_point import FixedPoint, Precision, Suited, fixed_format
+from ..lanes import layout
+from ..lanes.fixed_point import FixedPoint, Precision, Suited, fixed_format
 from . import distance, encoder, generators, narrow, puncturing, structure
 
 TERMINATIONS = ("zero", "truncated", "tail-biting")

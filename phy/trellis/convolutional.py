@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..code import Code
-from ..fixed_point import Precision
+from ..lanes.fixed_point import Precision
 from . import notation, puncturing
 from .code import TrellisCode
 from .decoding import bcjr, soft_output, viterbi

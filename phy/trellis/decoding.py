@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.saturating import lanes_of, largest
-from .. import layout
-from ..fixed_point import Precision, read_llrs, received_llrs
+from ..lanes import layout
+from ..lanes.fixed_point import Precision, read_llrs, received_llrs
 from ..llr import add_llrs, broadcast_prior
 from . import straight
 from .code import TrellisCode

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.target import LANES
-from .. import layout
+from ..lanes import layout
 from . import puncturing
 from .code import TrellisCode
 from .structure import Trellis

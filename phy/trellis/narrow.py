@@ -3,7 +3,7 @@
 The figures follow from the losses that benchmarks/fixed_point_loss.py measures.
 """
 
-from ..fixed_point import Suited
+from ..lanes.fixed_point import Suited
 
 LEAST_DISTANCE = 5
 

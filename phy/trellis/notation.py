@@ -2,8 +2,8 @@
 
 import re
 
+from ...core import polynomials
 from ...core.checks import brief
-from .. import polynomials
 from .generators import Generators, Row, mirrored
 
 _MAX_CHARACTERS = 4096

@@ -7,7 +7,7 @@ infinite LLR needs no special case.
 from ...core import checks, lanemath, saturating
 from ...core.lanes import Value, constant, fma, maximum, minimum, select
 from ...core.target import LANES
-from ..fixed_point import FixedPoint
+from ..lanes.fixed_point import FixedPoint
 
 TINY = 2.0**-126
 ALGORITHMS = ("map", "log-map", "max-log")

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.target import LANES
-from .. import layout
-from ..fixed_point import FixedPoint
+from ..lanes import layout
+from ..lanes.fixed_point import FixedPoint
 from . import tables
 from .forward_backward import ACCURATE, sweep
 from .frame import Frame

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.checks import Array
 from ...core.jit import vectorised
 from ...core.lanes import Index, Memory, Value, Variable, constant, loop, minimum, prefetch
-from .. import layout
-from ..fixed_point import _quantise
+from ..lanes import layout
+from ..lanes.fixed_point import _quantise
 from .best_path import search
 from .forward_backward import sweep
 from .frame import Frame

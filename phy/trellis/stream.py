@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array, Bits
-from .. import layout
-from ..fixed_point import Precision, received_llrs
+from ..lanes import layout
+from ..lanes.fixed_point import Precision, received_llrs
 from . import puncturing
 from .convolutional import ConvolutionalCode, as_code
 from .frame import frame_of

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ...core.checks import Array, Bits
-from .. import layout
-from ..fixed_point import FixedPoint
+from ..lanes import layout
+from ..lanes.fixed_point import FixedPoint
 from . import best_path, straight, tables
 from .frame import Frame
 from .semirings import SEMIRINGS, MaxLog, arithmetic_of

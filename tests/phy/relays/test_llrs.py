@@ -8,8 +8,8 @@ from scipy import special
 from softhop import phy
 from softhop.phy.modem.observation import Observation
 from softhop.phy.relays import Duplex, Relay, TwoWay, calibration, forwarding
-from softhop.phy.relays.combining import Copies
-from softhop.phy.relays.hops import Hop
+from softhop.phy.scheme.combining import Copies
+from softhop.phy.scheme.hops import Hop
 
 #: Too small to matter, but it takes a receiver off the paths that are kept for ideal ones.
 GENERAL = {"snr_mismatch_db": 1e-9}
@@ -347,7 +347,7 @@ def test_a_source_that_is_alone_stays_in_its_fade_and_pays_for_its_second_part(r
     monkeypatch.setattr(Relay, "_hop", lambda _, snr, frames, *__: steady(snr, next(fades), frames))
     heard = []
     monkeypatch.setattr(
-        "softhop.phy.relays.combining.Increments.hear", lambda _, hop, *rest: heard.append(hop.power[0, 0])
+        "softhop.phy.scheme.combining.Increments.hear", lambda _, hop, *rest: heard.append(hop.power[0, 0])
     )
     links = {"esn0_db": db(3), "source_relay_esn0_db": -90, "source_share": 0.6}
     outcome = Relay(

@@ -1,0 +1,131 @@
+"""Hybrid ARQ on one link."""
+
+import functools
+from typing import Literal
+
+import numpy as np
+
+from .. import sim
+from ..core import streams
+from ..core.checks import Array, Bits
+from ..sim import parameter
+from . import redundancy
+from .limits import outage
+from .sampling import option
+from .sampling.fades import DeepFades
+from .scheme.combining import Copies, Decisions, Gathering, Increments
+from .scheme.hops import OverHops
+from .scheme.scheme import Received
+
+Combining = Literal["none", "chase", "incremental"]
+
+MAX_ROUNDS = 64
+
+
+class Harq(OverHops):
+    """A packet is sent until it is accepted: plain ARQ, Chase combining or incremental redundancy.
+
+    A frame is a packet, and is an error if every round fails or a wrong packet passes the CRC, so `fer` is the
+    residual loss. Without a CRC the receiver is simply told of its errors. Feedback is instant and never lost.
+    `ebn0_db` counts the first sending alone. `throughput` is in delivered bits per channel use, `mean_rounds` counts
+    the sendings of a packet, and `energy_per_bit` is the Eb/N0 spent for a delivered bit, not in dB.
+
+    Example:
+        >>> from softhop import sim
+        >>> link = {"code": "lte-turbo", "bits": 400, "length": 500, "channel": "awgn", "esn0_db": -1}
+        >>> sim.run(Harq, link | {"combining": "incremental"}, max_frames=50)[0]["mean_rounds"]
+        2.0
+    """
+
+    name = "harq"
+
+    combining: Combining = parameter(default="chase", help="What the receiver keeps of failed rounds")
+    rounds: int = parameter(default=4, help="Most sendings of a packet, the first included", low=1, high=MAX_ROUNDS)
+    hold: bool = parameter(default=False, help="Whether a block fade lasts through all of a packet's rounds")
+    sampling: option.Sampling = option.sampling_parameter("deep fades")
+
+    def check(self) -> None:
+        super().check()
+        self._check_sampling(self.sampling)
+        self._increments  # noqa: B018
+
+    def unused(self) -> dict[str, str]:
+        found = {} if self._is_block else {"hold": f"the channel {self.channel}, only to block fading"}
+        return super().unused() | found
+
+    @functools.cached_property
+    def _increments(self) -> redundancy.RateMatchedCode | None:
+        if self.combining != "incremental":
+            return None
+        found = redundancy.with_increments(self.built, self._coded_input)
+        if found is None and self.rounds > 1:
+            raise ValueError(
+                "combining = 'incremental' needs a code that holds bits back for later rounds: give puncture, or "
+                f"use nr-ldpc, or lte-turbo with a length; got code = {self.code!r}, which sends all that it has"
+            )
+        return found
+
+    @functools.cached_property
+    def _slots(self) -> list[int]:
+        """The symbols of each round."""
+        if self._increments is None:
+            return [self.symbols] * self.rounds
+        return [self._modem.symbols(len(self._increments.positions(sending))) for sending in range(self.rounds)]
+
+    def _exchange(
+        self, payload: Bits, rng: np.random.Generator, deep: DeepFades | None = None
+    ) -> tuple[Received, Array]:
+        """The last decision on each payload, and the rounds that it took."""
+        receiver: Gathering
+        if self._increments is None:
+            receiver = Copies(self, self.encode(payload), rng)
+        else:
+            receiver = Increments(self, self._increments, self.packet(payload), rng)
+        decisions = Decisions(payload)
+        taken = np.zeros(len(payload), int)
+        snr = self._snr(self.symbols)
+        held = self._hop_of(snr, decisions.waiting, 1, rng, deep) if self.hold and self._is_block else None
+        for sending, symbols in enumerate(self._slots):
+            if not len(waiting := decisions.waiting):
+                break
+            if self.combining == "none":
+                receiver = Copies(self, receiver.word, rng)
+            hop = held.of(waiting) if held else self._hop_of(snr, waiting, symbols, rng, deep)
+            receiver.hear(hop, sending=sending)
+            taken[waiting] += 1
+            decisions.drop_accepted(receiver, has_crc=self.checksum is not None)
+        return decisions.received, taken
+
+    def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
+        payload = streams.random_bits(rng, (trials, self.bits))
+        deep = None
+        if self.sampling == "importance":
+            deep = self._deep_fades(self.k_factor, trials, rng, is_one_link=self.hold or self.rounds == 1)
+        received, taken = self._exchange(payload, rng, deep)
+        if deep:
+            deep.count_rejections(slice(None), taken - 1)
+        counted = self._count(payload, received)
+        delivered = self.bits * ~np.asarray(counted.frame_errors)
+        symbols = np.cumsum(self._slots)[taken - 1]
+        outcome = counted.measuring(
+            throughput=sim.Ratio(delivered, symbols),
+            mean_rounds=taken,
+            energy_per_bit=sim.Ratio(symbols * self._snr(self.symbols), delivered),
+        )
+        return outcome.weighted(*deep.weights_and_unseen()) if deep else outcome
+
+    def reference(self) -> dict[str, float]:
+        if not self._is_block or self.taps is not None:
+            return {}
+        fade = outage.Fade(self._snr(self.symbols), self.k_factor or 0)
+        threshold = outage.snr_for(self.bits, self.symbols)
+        if self.combining == "none":
+            found = fade.below(threshold) ** (1 if self.hold else self.rounds)
+        elif self.combining == "chase":
+            each = fade.below(threshold * outage.STEPS)
+            found = fade.below(threshold / self.rounds) if self.hold else outage.of_sum([each] * self.rounds)
+        elif self.hold:
+            found = fade.below(outage.snr_for(self.bits, sum(self._slots)))
+        else:
+            found = outage.of_sum([fade.below(outage.snr_for(self.bits * outage.STEPS, n)) for n in self._slots])
+        return {"fer_outage_bound": float(found)}

@@ -1,0 +1,5 @@
+"""Interleavers."""
+
+from .interleaver import Interleaver
+
+__all__ = ["Interleaver"]

@@ -1,0 +1,1 @@
+"""The tools of the vector kernels: lane layouts, bit slices and quantisers."""

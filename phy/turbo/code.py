@@ -1,0 +1,192 @@
+"""The loop that parallel and serial concatenations share. LLRs stay in lanes throughout."""
+
+import abc
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import checks
+from ...core.checks import Array, Bits, Llrs
+from ...core.saturating import lanes_of
+from ..code import Code
+from ..crc import Crc
+from ..interleavers import Interleaver
+from ..lanes import layout
+from ..lanes.fixed_point import FixedPoint, Precision, Suited, fixed_format, received_llrs
+from ..trellis import narrow
+from ..trellis.convolutional import ConvolutionalCode
+from ..trellis.decoding import SoftOutput, soft_output
+from ..trellis.semirings import arithmetic_of
+from .decoder import Decoder
+from .stopping import Stop as Stop
+from .stopping import iterate
+
+MAX_ITERATIONS = 1000
+
+_GROUP_STEPS = 4096  # Short frames go several groups at a time, so that each kernel has about this much to do.
+_FILLS = 8  # With an early stop, lanes idle at the end, so each should have several frames.
+
+
+class IterativeOutput(SoftOutput):
+    """A `SoftOutput` that also has `iterations`, the number that each frame took."""
+
+    def __init__(self, llr: Llrs, iterations: Array) -> None:
+        super().__init__(llr)
+        self.iterations = iterations
+
+
+class IterativeCode(Code):
+    """Base of `ParallelCode` and `SerialCode`: two convolutional codes and an interleaver, for one message length.
+
+    Attributes:
+        message_bits: The message length, which the interleaver sets.
+        interleaver: As given.
+        iterations: The most that are run.
+        algorithm: The component decoders' algorithm, as for `bcjr`.
+        precision: "float32", or a `FixedPoint`.
+    """
+
+    message_bits: int
+    _outputs: int  # The most that a component sends to the channel in a step.
+
+    def __init__(
+        self,
+        interleaver: Interleaver,
+        iterations: int,
+        algorithm: str,
+        scale: ArrayLike,
+        stop: Stop,
+        precision: Precision = "float32",
+    ) -> None:
+        if not isinstance(interleaver, Interleaver):
+            raise ValueError(f"interleaver must be an Interleaver, got {checks.brief(interleaver)}")
+        self.interleaver = interleaver
+        self.iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
+        self._fixed = fixed_format(precision)
+        self.precision = self._fixed or "float32"
+        arithmetic_of(algorithm, self._fixed)
+        self.algorithm = algorithm
+        scales = checks.array("scale", scale, "iuf")
+        if scales.shape not in ((), (2 * self.iterations,)):
+            raise ValueError(
+                f"scale must be one number, or one for each of the {2 * self.iterations} half-iterations, "
+                f"got {checks.brief(scale)}"
+            )
+        checks.refuse_where("scale", scales, ~((scales > 0) & (scales <= 2)), "numbers above 0 and at most 2")
+        self._scales: list[float] = np.broadcast_to(scales, 2 * self.iterations).astype(float).tolist()
+        if not (stop is None or stop == "agreement" or isinstance(stop, Crc)):
+            raise ValueError(f'stop must be None, "agreement" or a Crc, got {checks.brief(stop)}')
+        self._stop = stop
+        self._settings = f"iterations={iterations}, algorithm={algorithm!r}, scale={scales.tolist()}, stop={stop!r}"
+        if self._fixed:
+            self._settings += f", precision={self._fixed!r}"
+
+    def _suited(self, fixed: FixedPoint) -> Suited:
+        """The width and level of float input."""
+        return narrow.suited_to_iterating(self._outputs, self.rate(self.message_bits), fixed.precision)
+
+    def _component(self, name: str, code: ConvolutionalCode) -> ConvolutionalCode:
+        """A component code, at the precision of the whole."""
+        if code._fixed not in (None, self._fixed):
+            raise ValueError(f"{name} has the precision {code._fixed!r}; give that as the concatenation's precision")
+        return code._at(self.precision)
+
+    @abc.abstractmethod
+    def exchanged_bits(self, bits: ArrayLike) -> Bits:
+        """The bits that the two decoders exchange LLRs about, as (..., len(interleaver)).
+
+        Args:
+            bits: The messages, (..., k).
+        """
+
+    @abc.abstractmethod
+    def _decoder(self, groups: int, total_frames: int) -> Decoder:
+        """A decoder with room for so many groups of frames at a time."""
+
+    def _message(self, bits: ArrayLike) -> Bits:
+        message = checks.bits("bits", bits)
+        self._check_length("the length of bits", message.shape[-1])
+        return message
+
+    def _check_length(self, name: str, length: int) -> None:
+        if length != self.message_bits:
+            raise ValueError(f"{name} must be {self.message_bits}, as the interleaver sets it, got {length}")
+
+    def _frames(self, llr: ArrayLike) -> tuple[tuple[int, ...], Array]:
+        received = received_llrs("llr", llr, self._fixed)
+        length = self.length(self.message_bits)
+        if received.shape[-1] != length:
+            raise ValueError(f"llr must have length {length} for this code, got {received.shape[-1]}")
+        return received.shape[:-1], received.reshape(-1, length)
+
+    def decode(self, llr: ArrayLike) -> Bits:
+        return self._decisions(llr)[0]
+
+    def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
+        if not checks.overrides(self, IterativeCode, "decode_soft"):
+            return self._iterate(llr, soft=False)
+        soft = self.decode_soft(llr)
+        return soft.bits, soft.iterations
+
+    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+        if checks.overrides(self, IterativeCode, "decode"):
+            return super()._decide(llr, decoder)
+        return self._decisions(llr)
+
+    @property
+    def _iterates(self) -> bool:
+        return True
+
+    def _last_extrinsics(self, llr: ArrayLike) -> tuple[Llrs, Llrs]:
+        """Each side's extrinsics on `exchanged_bits` after all the iterations, as floats."""
+        batch, frames = self._frames(llr)
+        decoder = self._loaded(frames)
+        for _ in self._turns(decoder):
+            pass
+        first, second = (decoder.extrinsic(side).reshape(*batch, len(self.interleaver)) for side in (0, 1))
+        return first.astype(np.float32, copy=False), second.astype(np.float32, copy=False)
+
+    def _coded_extrinsic(self, code: ConvolutionalCode, llr: Llrs, prior: Llrs) -> Llrs:
+        return soft_output(code, llr, prior, self.algorithm, coded=True, strict=False).coded_extrinsic
+
+    def _iterate(self, llr: ArrayLike, *, soft: bool) -> tuple[Array, Array]:
+        """The message bits or their LLRs, and the iterations that each frame took."""
+        batch, frames = self._frames(llr)
+        llr_dtype = self._fixed.precision if self._fixed and frames.dtype.kind == "i" else "float32"
+        out = np.empty((len(frames), self.message_bits), llr_dtype if soft else np.uint8)
+        fills = 1 if self._stop is None else _FILLS
+        groups = max(1, min(_GROUP_STEPS // len(self.interleaver), self._groups(len(frames)) // fills))
+        taken = iterate(self._decoder(groups, len(frames)), groups, frames, self._scales, self._stop, out)
+        return out.reshape(*batch, self.message_bits), taken.reshape(batch)
+
+    def _groups(self, frames: int) -> int:
+        return layout.group_count(frames, lanes_of(self._fixed.precision if self._fixed else "float32"))
+
+    def decode_soft(self, llr: ArrayLike) -> IterativeOutput:
+        """The message bits' LLRs after the last iteration that each frame takes, and its `iterations`.
+
+        Args:
+            llr: The LLRs of the coded bits, (..., n).
+        """
+        return IterativeOutput(*self._iterate(llr, soft=True))
+
+    def extrinsics(self, llr: ArrayLike) -> Iterator[Llrs]:
+        """The extrinsic LLRs of `exchanged_bits` after each half-iteration, unscaled, with no early stop.
+
+        Args:
+            llr: The LLRs of the coded bits, (..., n).
+        """
+        batch, frames = self._frames(llr)
+        decoder = self._loaded(frames)
+        return (decoder.extrinsic(side).reshape(*batch, len(self.interleaver)) for side in self._turns(decoder))
+
+    def _loaded(self, frames: Array) -> Decoder:
+        decoder = self._decoder(self._groups(len(frames)), len(frames))
+        decoder.load(frames)
+        return decoder
+
+    def _turns(self, decoder: Decoder) -> Iterator[int]:
+        for turn in range(2 * self.iterations):
+            decoder.turn_all(turn % 2, self._scales[turn - 1] if turn else 0.0)
+            yield turn % 2
