@@ -22,7 +22,7 @@ def _verdict(first: State, second: State, code_version: str) -> Verdict:
     # A function's fingerprint is only for the files of softhop 0.1.0, which have no better record of it.
     is_superseded = all(code and code.batch for code in codes)
     if is_same_point and not is_superseded and first.fingerprint != second.fingerprint:
-        return Verdict("other code or input files")
+        return Verdict(f"they share a point whose code or {provenance.OUTDATED}", is_final=True)
     if codes[0] and codes[1]:  # The size of a batch changes a seed's counts, but not their distribution.
         codes[1] = dataclasses.replace(codes[1], batch=codes[0].batch)
     return provenance.compare(codes[0], codes[1], is_same_point)
@@ -79,11 +79,14 @@ def merge(paths: Iterable[files.PathLike], *, code_version: str | None = None) -
         for other in (merged.get(key), recorded):
             if other is None or other.tally is state.tally:
                 continue
-            change, doubt = _verdict(other, state, version)
+            change, doubt, is_final = _verdict(other, state, version)
             if change:
+                way_out = (
+                    "Run the older one again" if is_final else "If the results are as before, state a code_version"
+                )
                 raise ValueError(
                     f"{path} was made with other model code or input files than another of the files: {change}. "
-                    "If the results are as before, state a code_version"
+                    f"{way_out}"
                 )
             doubts += [doubt] if doubt else []
         merged[key] = _joined(merged[key], state, path) if key in merged else state

@@ -13,6 +13,9 @@ from .reach import Part, Reach
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 
+#: Why a built-in model's fingerprint may differ from a stored one.
+OUTDATED = "input files have since changed, or whose result another version of softhop has corrected"
+
 #: What a run has made of a memo or a counter that its model keeps, and what that was before. So a second run in one
 #: process, as in a notebook, is taken for the first.
 _before_runs: dict[Any, Any] = {}
@@ -51,6 +54,7 @@ class Verdict(NamedTuple):
 
     change: str = ""
     doubt: str = ""
+    is_final: bool = False  # whether the change stands, whatever code_version the user states
 
 
 def compare(old: Provenance | None, new: Provenance | None, same_objects: bool) -> Verdict:
@@ -60,7 +64,7 @@ def compare(old: Provenance | None, new: Provenance | None, same_objects: bool) 
         is_unknown = known is not None and known.python and not known.version
         return Verdict(doubt="softhop 0.1.0 did not record all of a model's code" if is_unknown else "")
     if old.batch != new.batch:
-        return Verdict(f"batch = {old.batch}, not {new.batch}")
+        return Verdict(f"batch = {old.batch}, not {new.batch}", is_final=True)
     if (new.version and new.version == old.name) or (old.version and old.version == new.name):
         return Verdict()
     if old.version and new.version:

@@ -5,11 +5,13 @@ import dataclasses
 import hashlib
 import os
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..core import checks, files, tables
 from . import provenance, reading, upgrading
+from .model import Model
 from .provenance import Provenance, Survey, Verdict
 from .record import State
 from .results import Row
@@ -19,8 +21,12 @@ _WAY_OUT = "write to another file, or replace this one with --overwrite (overwri
 _PAUSES = (0.05, 0.2, 0.5)  # A virus scanner or a backup may hold a file for a moment.
 
 
+def _fingerprint(model: Model) -> str:
+    return hashlib.sha256(model.fingerprint().encode(errors="replace")).hexdigest()[:12]
+
+
 def fresh_state(point: Point, seed: int, survey: Survey) -> State:
-    digest = hashlib.sha256(point.model.fingerprint().encode(errors="replace")).hexdigest()[:12]
+    digest = _fingerprint(point.model)
     changed = {name: default for name, default in point.defaults.items() if default != point.values[name]}
     texts = [value for name, value in point.values.items() if isinstance(value, str) and name not in point.objects]
     code = survey.provenance(point.objects, texts)
@@ -48,6 +54,7 @@ class _CodeCheck:
 
     def __init__(self, points: Sequence[Point], wanted: Sequence[State], survey: Survey) -> None:
         self._wanted = wanted
+        self._points = {identity(point.values): point for point in points}
         self._has_models = survey.has_models
         self._object_names = {name for point in points for name in point.objects}
         self._by_point = {identity(state.values): state for state in wanted}
@@ -61,16 +68,32 @@ class _CodeCheck:
         """The same point of this run, or else one with the same objects for parameters."""
         return self._by_point.get(identity(state.values)) or self._by_objects.get(self._objects(state))
 
+    def _fingerprints_now(self, state: State) -> set[str]:
+        """What a stored point's fingerprint would be in this run, or else those of all the run's points.
+
+        A correction may touch only some points of a curve, so one that the run does not ask for is built to find out.
+        """
+        if same_point := self._by_point.get(identity(state.values)):
+            return {same_point.fingerprint}
+        peer = self._peer(state)
+        if peer is not None and peer.defaults is not None:
+            point = self._points[identity(peer.values)]
+            with contextlib.suppress(ValueError, TypeError, OSError), warnings.catch_warnings(action="ignore"):
+                return {_fingerprint(type(point.model)._in_sweep(state.values | point.objects))}
+        return self._fingerprints
+
     def verdict(self, state: State) -> Verdict:
         peer = self._peer(state)
         now = (peer or self._wanted[0]).code or Provenance()
         same_point = self._by_point.get(identity(state.values))
         # A function's fingerprint is only for the files of softhop 0.1.0, which have no better record of it.
         is_superseded = now.batch and (state.code is not None or now.version)
-        matches = state.fingerprint == same_point.fingerprint if same_point else state.fingerprint in self._fingerprints
+        matches = state.fingerprint in self._fingerprints_now(state)
         # It holds the reprs of the models that the function uses, and those have gained parameters since.
         if not matches and not is_superseded and not (now.batch and self._has_models):
-            return Verdict("a model whose code, batch size or input files have since changed")
+            if now.python or now.batch:
+                return Verdict("a model whose code, batch size or input files have since changed", is_final=True)
+            return Verdict(f"a point whose {provenance.OUTDATED}", is_final=True)
         same_objects = peer is not None and bool(state.code and state.code.objects) == bool(now.objects)
         return provenance.compare(state.code, now, same_objects or same_point is not None)
 
@@ -114,7 +137,7 @@ class Store:
         verdicts = [check.verdict(state) for state in stored]
         for state, verdict in zip(stored, verdicts, strict=True):
             if verdict.change:
-                can_vouch = state.code and state.code.python and not verdict.change.startswith("batch")
+                can_vouch = state.code and state.code.python and not verdict.is_final
                 vouch = f". If the results are as before, state code_version={state.code.name!r}" if state.code else ""
                 raise FileExistsError(
                     f"{self._name} holds results for {verdict.change}; {_WAY_OUT}{vouch if can_vouch else ''}"
