@@ -172,8 +172,11 @@ class Ber(fades.InBlockFading):
         return self._outcome(sent, self.carry(sent, channel, rng)).weighted(*deep.weights_and_unseen())
 
     def _outcome(self, sent: Bits, received: Received) -> sim.Outcome:
-        may_stop = self.early_stop not in (None, "never") and received.iterations is not None
-        return self._count(sent, received, **({"iterations_used": received.iterations} if may_stop else {}))
+        if self.early_stop in (None, "never") or (used := received.iterations) is None:
+            return self._count(sent, received)
+        # A code that was given as an object keeps its own limit, which `iterations` does not show.
+        limits = (min(1, used.min()), max(self.iterations, used.max())) if self._iterates else (0, math.inf)
+        return self._count(sent, received, iterations_used=sim.Ratio(used, 1, *limits))
 
     def frame_budget(self) -> int:
         bits = 10**8 if self.built._iterates or not self._is_memoryless else 5 * 10**8

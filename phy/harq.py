@@ -107,10 +107,13 @@ class Harq(OverHops):
         counted = self._count(payload, received)
         delivered = self.bits * ~np.asarray(counted.frame_errors)
         symbols = np.cumsum(self._slots)[taken - 1]
+        snr = self._snr(self.symbols)
+        fewest = self._slots[0]
+        most = sum(self._slots)
         outcome = counted.measuring(
-            throughput=sim.Ratio(delivered, symbols),
-            mean_rounds=taken,
-            energy_per_bit=sim.Ratio(symbols * self._snr(self.symbols), delivered),
+            throughput=sim.Ratio(delivered, symbols, extremes=((0, most), (self.bits, fewest))),
+            mean_rounds=sim.Ratio(taken, 1, extremes=((1, 1), (self.rounds, 1))),
+            energy_per_bit=sim.Ratio(symbols * snr, delivered, extremes=((fewest * snr, self.bits), (most * snr, 0))),
         )
         return outcome.weighted(*deep.weights_and_unseen()) if deep else outcome
 

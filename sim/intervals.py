@@ -44,11 +44,14 @@ class Moments(NamedTuple):
         """The sums added or subtracted. `scale` and `collapses` describe the measure, and stay as they are."""
         return Moments(*map(apply, self, other))._replace(scale=self.scale, collapses=self.collapses)
 
+    def scatter(self) -> float:
+        """The sum over the trials of (x - ratio * n)^2."""
+        ratio = self.x / self.n
+        return max(self.xx - 2 * ratio * self.xn + ratio**2 * self.nn, 0.0)
+
     def variance(self) -> float:
         """The variance of the ratio, by the delta method."""
-        ratio = self.x / self.n
-        scatter = max(self.xx - 2 * ratio * self.xn + ratio**2 * self.nn, 0.0)
-        return scatter / self.n**2 * self.trials / max(self.trials - 1, 1)
+        return self.scatter() / self.n**2 * self.trials / max(self.trials - 1, 1)
 
 
 def _quantile(
@@ -85,6 +88,11 @@ def _beta_quantile(a: float, b: float, chance: float, ends: tuple[float, float])
     from scipy import special
 
     return _quantile(functools.partial(special.betainc, a, b), chance, special.betaincinv(a, b, chance), ends)
+
+
+def beta_end(a: float, b: float, *, upper: bool) -> float:
+    """An end of the central 95% of a beta distribution."""
+    return _beta_quantile(a, b, 1 - _TAIL if upper else _TAIL, (0.0, 1.0))
 
 
 def gamma_end(spread: float, *, upper: bool) -> float:

@@ -1,5 +1,6 @@
 """What a model reports about a batch of trials."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple, Self
@@ -42,19 +43,28 @@ class Ratio(NamedTuple):
 
     Attributes:
         numerator: Each frame's part of the upper total, with the shape of the outcome's `frame_errors`.
-        denominator: Each frame's part of the lower total, of the same shape.
+        denominator: Each frame's part of the lower total, of the same shape, or one number. With 1, the measure is
+            the mean of the numerator.
+        low: The least value that the ratio can take. Its interval keeps above that.
+        high: The greatest. If it equals `low` the measure cannot vary, and only then has its interval no width.
+        extremes: In place of those two, the numerator and denominator of the frame with the least ratio, and of that
+            with the greatest. The interval then allows for such frames, even if the run has met few or none.
 
     Example:
         >>> from softhop import sim
         >>> def arq(rng, trials):
         ...     tries = rng.geometric(0.8, trials)
-        ...     return sim.Outcome(tries > 3, measures={"throughput": sim.Ratio(tries <= 3, tries.clip(max=3))})
+        ...     throughput = sim.Ratio(tries <= 3, tries.clip(max=3), extremes=((0, 3), (1, 1)))
+        ...     return sim.Outcome(tries > 3, measures={"throughput": throughput})
         >>> round(sim.run(arq).estimate("throughput").value, 1)
         0.8
     """
 
     numerator: ArrayLike
     denominator: ArrayLike
+    low: float = -math.inf
+    high: float = math.inf
+    extremes: tuple[tuple[float, float], tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -69,7 +79,7 @@ class Outcome:
         bit_errors: Wrong bits in each frame, if bits are counted.
         bits: Bits in each frame, as one number or an array.
         measures: Further estimates by name. Booleans and a `Fraction` give a proportion; other numbers
-            give a mean that leaves out NaN; a `Ratio` gives a ratio of totals.
+            give a mean that leaves out NaN; a `Ratio` gives a ratio of totals, and may state its range.
         weights: For importance sampling, the true probability of what was drawn over its probability under the
             sampler: one for each trial, or for each frame. Every measure is then weighted.
         unseen: With `weights`, each frame's chance of an error of a kind that the sampler makes no likelier, such

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from .. import __version__
 from .intervals import Moments
+from .means import Range
 from .model import Scalar
 from .provenance import Provenance
 from .tally import Tally
@@ -62,6 +63,8 @@ class State:
         stored["tally"] = {"proportions": self.tally.proportions, "means": self.tally.means}
         if self.tally.weighted:
             stored["tally"]["weighted"] = self.tally.weighted
+        if self.tally.ranges:
+            stored["tally"]["ranges"] = {name: each.stored() for name, each in self.tally.ranges.items()}
         if self.code is not None:
             stored["code"] = self.code.stored()
         return json.dumps(stored, separators=(",", ":"))
@@ -76,7 +79,8 @@ class State:
                 for kind in ("proportions", "means")
             )
             weighted = {name: Weighted.from_stored(sums) for name, sums in stored["tally"].get("weighted", {}).items()}
-            tally = Tally(proportions, means, weighted)
+            ranges = {name: Range.from_stored(each) for name, each in stored["tally"].get("ranges", {}).items()}
+            tally = Tally(proportions, means, weighted, ranges)
             if "code" in stored:
                 stored["code"] = Provenance.from_stored(stored["code"])
             state = cls(**stored | {"tally": tally, "seeds": tuple(map(int, stored["seeds"]))})

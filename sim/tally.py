@@ -13,6 +13,7 @@ from ..core import checks, tables
 from ..core.checks import Array
 from . import intervals
 from .intervals import Estimate, Moments
+from .means import Range, ratio_interval
 from .outcome import Fraction, Outcome, Ratio
 from .weights import Side, Unseen, Weighted
 
@@ -21,6 +22,7 @@ RESERVED = frozenset(
 )
 
 _HEAVIEST = 1e100  # so that the squares of the weights stay finite
+_SLACK = 1e-6  # How far past its stated range, as a share, rounding may take a value.
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,13 @@ class Tally:
     """The moments of each proportion and each mean. `fer` is a proportion, and so is `ber`.
 
     Those moments count frames as they were drawn. A measure that has weights is estimated from `weighted` alone.
+    Every mean has a range, except in the files of softhop 0.2.0 and before, whose intervals stay as they were written.
     """
 
     proportions: Mapping[str, Moments] = field(default_factory=dict)
     means: Mapping[str, Moments] = field(default_factory=dict)
     weighted: Mapping[str, Weighted] = field(default_factory=dict)
+    ranges: Mapping[str, Range] = field(default_factory=dict)
 
     @property
     def frames(self) -> int:
@@ -83,6 +87,7 @@ class Tally:
             combined(self.proportions, other.proportions),
             combined(self.means, other.means),
             combined(self.weighted, other.weighted),
+            combined(self.ranges, other.ranges),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -94,16 +99,30 @@ class Tally:
     def _proportion(self, name: str) -> Estimate:
         if name not in self.weighted:
             return intervals.proportion(self.proportions[name])
-        return self.weighted[name].proportion(self.weighted["fer"].allowance if "fer" in self.weighted else 0.0)
+        if (errors := self.weighted.get("fer")) is None:
+            return self.weighted[name].proportion()
+        return self.weighted[name].proportion(errors.allowance, errors.part.peak)
+
+    def _scaled(self, name: str) -> Estimate:
+        """A share that is 1 to within rounding keeps a lower end below it."""
+        value, low, high = (end * self.proportions[name].scale for end in self._proportion(name))
+        return Estimate(value, math.nextafter(low, 0) if low == high else low, high)
 
     def _mean(self, name: str) -> Estimate:
-        return intervals.mean(self.weighted[name].part.sums if name in self.weighted else self.means[name])
+        sums = self.weighted[name].part.sums if name in self.weighted else self.means[name]
+        if name not in self.ranges:
+            return intervals.mean(sums)
+        if name not in self.weighted:
+            return ratio_interval(sums, self.ranges[name])
+        errors = self.weighted["fer"]
+        heaviest = max(errors.heaviest, 1)
+        heaviest_error = errors.part.peak or heaviest
+        return ratio_interval(
+            sums, self.ranges[name], heaviest=heaviest, heaviest_error=heaviest_error, unseen=errors.allowance
+        )
 
     def estimates(self) -> dict[str, Estimate]:
-        found = {
-            name: Estimate(*(end * sums.scale for end in self._proportion(name)))
-            for name, sums in self.proportions.items()
-        }
+        found = {name: self._scaled(name) for name in self.proportions}
         rates = {name: found[name] for name in ("fer", "ber") if name in found}
         return rates | {name: self._mean(name) for name in self.means} | found
 
@@ -116,6 +135,34 @@ class _Measure(NamedTuple):
     collapses: bool
     weights: Array | None
     is_whole_fixed: bool
+    limits: Range | None
+
+
+def _range(name: str, ratio: Ratio, x: Array, n: Array) -> Range:
+    """The range that a ratio states, once its frames, of shape (trials, width), are known to keep to it."""
+    low, high = (
+        end if end in (-math.inf, math.inf) else checks.number(f"the range of {name}", end)
+        for end in (ratio.low, ratio.high)
+    )
+    extremes = None
+    if ratio.extremes is not None:
+        frames = checks.array(f"the extremes of {name}", ratio.extremes, "iuf").astype(float) * x.shape[1]
+        is_valid = frames.shape == (2, 2) and ((frames >= 0) & (frames < math.inf)).all()
+        is_valid = is_valid and frames[0, 1] > 0 and (frames[1, 1] > 0 or frames[:, 0].all())
+        if not is_valid or (low, high) != (-math.inf, math.inf):
+            raise ValueError(
+                f"the extremes of {name} must be two frames, each a numerator and a denominator of at least 0, in "
+                f"place of low and high; got {checks.brief(ratio.extremes)}"
+            )
+        (x0, n0), (x1, n1) = frames.tolist()
+        extremes = (x0, n0), (x1, n1)
+        low = x0 / n0
+        high = x1 / n1 if n1 else math.inf
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = x / n
+    is_outside = (values < low - _SLACK * abs(low)) | (values > high + _SLACK * abs(high))
+    checks.refuse_where(name, values, is_outside | (low > high), f"values in its stated range, {low:g} to {high:g}")
+    return Range(float(low), float(high), extremes)
 
 
 def _moments(x: Array, n: Array) -> Moments:
@@ -207,7 +254,9 @@ class Batch:
             weights = self._factors(f"the weights of {name}", measure.weights, _HEAVIEST)
         is_proportion = isinstance(measure, Fraction)
         collapses = bool(getattr(measure, "collapses", False))
-        return _Measure(x, n, is_proportion, scale, collapses, weights, is_proportion and np.ndim(measure[1]) == 0)
+        is_whole_fixed = is_proportion and np.ndim(measure[1]) == 0
+        limits = _range(name, measure, x, n) if isinstance(measure, Ratio) else None
+        return _Measure(x, n, is_proportion, scale, collapses, weights, is_whole_fixed, limits)
 
     def tally(self, frames: int) -> Tally:
         """The sums over the first `frames` frames."""
@@ -222,4 +271,5 @@ class Batch:
             (proportions if measure.is_proportion else means)[name] = moments
             if measure.weights is not None:
                 weighted[name] = _weighted(measure, measure.weights, counted, self._unseen if name == "fer" else None)
-        return Tally(proportions, means, weighted)
+        ranges = {name: measure.limits for name, measure in self._measures.items() if measure.limits}
+        return Tally(proportions, means, weighted, ranges)

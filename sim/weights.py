@@ -31,18 +31,19 @@ class Side(NamedTuple):
     def combined(self, other: "Side", apply: Callable[[float, float], float]) -> "Side":
         return Side(self.sums.combined(other.sums, apply), max(self.peak, other.peak))
 
-    def interval(self, heaviest: float) -> Estimate:
+    def interval(self, heaviest: float, heaviest_error: float) -> Estimate:
         """The gamma interval of a weighted sum of rare events (Fay and Feuer, Statistics in Medicine 16, 1997).
 
-        Its upper end allows for one more event as heavy as the heaviest so far. With no event, that is a trial of
-        the `heaviest` weight.
+        Its upper end allows for one more event as heavy as the heaviest so far, or as the `heaviest_error`: a sampler
+        aims at errors as a whole, so a rare kind of error may owe most of its rate to frames that are heavier than any
+        of that kind yet met. With no event, it allows for a trial of the `heaviest` weight.
         """
         sums = self.sums
         value = sums.x / sums.n
         if not self.is_resolved or sums.trials < 2:
             return Estimate(value, 0.0, value + max(heaviest, 1) * intervals.clopper_pearson(0, sums.trials).high)
         spread = max(math.sqrt(sums.variance()) / value, 1e-6)
-        extra = self.peak / sums.x
+        extra = max(self.peak, heaviest_error) / sums.x
         low = value * intervals.gamma_end(spread, upper=False)
         high = value * (1 + extra) * intervals.gamma_end(math.hypot(spread, extra) / (1 + extra), upper=True)
         return Estimate(value, min(low, value), high)
@@ -70,7 +71,7 @@ class Weighted(NamedTuple):
         return cls(sides[0], sides[1], float(heaviest), Unseen(*map(float, unseen)))
 
     def combined(self, other: "Weighted", apply: Callable[[float, float], float]) -> "Weighted":
-        """The sums added or subtracted. What is subtracted is added again later, so the maxima stay."""
+        """The sums added or subtracted. A batch is subtracted only to be counted again, so the maxima are kept."""
         return Weighted(
             self.part.combined(other.part, apply),
             self.rest.combined(other.rest, apply),
@@ -96,12 +97,12 @@ class Weighted(NamedTuple):
             return 0.0
         return min(self.unseen.total, 2 * math.sqrt(self.unseen.variance)) / self.part.sums.n
 
-    def proportion(self, allowance: float = 0.0) -> Estimate:
+    def proportion(self, allowance: float = 0.0, heaviest_error: float = 0.0) -> Estimate:
         """A share near 1 is estimated as 1 less the rest, since the weights add up to the trials only on average."""
         if self.part.sums.n == 0:
             return Estimate(math.nan, 0.0, 1.0)
         if self.rest.sums.x < self.part.sums.n / 2 < self.part.sums.x:
-            value, low, high = self.rest.interval(self.heaviest)
+            value, low, high = self.rest.interval(self.heaviest, heaviest_error)
             return Estimate(1 - value, max(1 - high - allowance, 0.0), 1 - low)
-        value, low, high = self.part.interval(self.heaviest)
-        return Estimate(min(value, 1.0), min(low, 1.0), min(high + allowance, 1.0))
+        value, low, high = self.part.interval(self.heaviest, heaviest_error)
+        return Estimate(min(value, 1.0), low if low < 1 else 0.0, min(high + allowance, 1.0))

@@ -103,10 +103,13 @@ class Chunked(Lossy):
             known = chunked.decode_ranks(code, ranks, method=self.decoder, rng=rng)
             counts[:, trial] = np.count_nonzero(known), code.packets, sent.mean(), ranks.mean()
         decoded, packets, uses, rank = counts
-        rate = sim.Ratio(decoded, uses)
-        return sim.Outcome(
-            decoded < packets, measures={"decoded": decoded, "packets": packets, "rate": rate, "rank": rank}
-        )
+        measures = {
+            "decoded": sim.Ratio(decoded, 1, 0, code.packets),
+            "packets": sim.Ratio(packets, 1, code.packets, code.packets),
+            "rate": sim.Ratio(decoded, uses, 0, 1),
+            "rank": sim.Ratio(rank, 1, 0, self.size),
+        }
+        return sim.Outcome(decoded < packets, measures=measures)
 
     def _effort(self) -> int:
         slow = self.decoder == "inactivation" or self.precode > 0 or self.code == "l-chunked"

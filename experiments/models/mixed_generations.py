@@ -124,7 +124,10 @@ class MixedGenerations(Lossy):
             schedule=self.schedule,
             rng=rng,
         )[:, 0, counted.start : counted.stop]
-        return sim.Outcome(delays < 0, measures={"delay": np.where(delays < 0, np.nan, delays)})
+        longest = self._warmup + self.generations if self.latency is None else self.latency
+        if self._mixed_code.memory == 1 or self.mu == 0:  # Only a relay that is still sending can help a generation.
+            longest *= self.hops > 1 and self.timing == "slot"
+        return sim.Outcome(delays < 0, measures={"delay": sim.Ratio(delays.clip(0), delays >= 0, 0, longest)})
 
     def batch_size(self) -> int:
         return max(1, min(1024, 10**7 // (self._packets(self._warmup) * (self.h + 30))))

@@ -1,5 +1,6 @@
 """Hybrid ARQ from one sender to many receivers."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -81,12 +82,16 @@ class MulticastArq(Lossy):
             channels += [self._loss_channel(self.weak_erasure)] * self.weak_receivers
         session = self._session(int(rng.integers(2**63)))
         groups = arq.simulate(session, trials, channels, elimination=self.decoder == "elimination", rng=rng)
+        quickest = self.k * self.packet_ms + self.rtt_ms
+        # The packets of a repair round have no simple limit, and the first round has none of them.
+        slowest = quickest + (self.max_rounds - 1) * self.rtt_ms
+        slowest = math.inf if self.max_rounds > 1 and self.packet_ms else slowest
         return sim.Outcome(
             groups.failed,
             measures={
-                "efficiency": sim.Ratio(self.k * ~groups.failed, groups.sent),
-                "rounds": groups.rounds,
-                "delay_ms": groups.delay(self.packet_ms, self.rtt_ms),
+                "efficiency": sim.Ratio(self.k * ~groups.failed, groups.sent, 0, 1),
+                "rounds": sim.Ratio(groups.rounds, 1, 1, self.max_rounds),
+                "delay_ms": sim.Ratio(groups.delay(self.packet_ms, self.rtt_ms), 1, quickest, slowest),
                 "residual": sim.Fraction(groups.missing.sum(axis=1), self.k * self.receivers),
             },
         )

@@ -266,7 +266,12 @@ class Multihop(OverNetwork):
         return sim.Outcome(failed, measures=self._measures(by_sink)).weighted(weights, unseen)
 
     def _measures(self, latencies: checks.Array) -> dict[str, Any]:
-        def of(some: checks.Array, prefix: str) -> dict[str, Any]:
+        # By sink, the latencies of a block that waits for no other and of one that waits as long as it may.
+        longest = self._run_length if self._deadline is None else self._deadline
+        ends = self.network.latencies(self._code, np.array([[0, longest]]), self.timing)
+
+        def of(sinks: slice, prefix: str) -> dict[str, Any]:
+            some = latencies[sinks]
             count = len(some)
             missed = np.isnan(some).sum(axis=0)
             delivered = sim.Fraction(
@@ -274,15 +279,15 @@ class Multihop(OverNetwork):
             )
             found = {
                 "goodput": delivered._replace(scale=delivered.scale * self._bits_per_use),
-                "latency": sim.Ratio(np.nansum(some, axis=0), count - missed),
+                "latency": sim.Ratio(np.nansum(some, axis=0), count - missed, ends[sinks].min(), ends[sinks].max()),
                 "throughput": delivered,
                 "fer" if prefix else "sink_fer": sim.Fraction(missed, count),
             }
             return {prefix + name: x for name, x in found.items() if name != "goodput" or self._bits_per_use > 0}
 
-        measures = of(latencies, "")
+        measures = of(slice(None), "")
         for place, prefix in enumerate(self._prefixes):
-            measures |= of(latencies[place : place + 1], prefix)
+            measures |= of(slice(place, place + 1), prefix)
         return measures
 
     @property

@@ -137,8 +137,12 @@ class Relay(Arrangement):
         energy = self._budget.source_energy * self._slots[0] + self._budget.relay_energy * relayed
         throughput: sim.Ratio | sim.Fraction = sim.Fraction(delivered, 1, self.bits / sum(self._slots))
         if self._is_on_demand:  # A slot that nobody asks for, or that no relay can fill, is given back.
-            throughput = sim.Ratio(self.bits * delivered, self._slots[0] + relayed)
-        measures = {"throughput": throughput, "energy_per_bit": sim.Ratio(energy, self.bits * delivered)}
+            extremes = (0, sum(self._slots)), (self.bits, self._slots[0])
+            throughput = sim.Ratio(self.bits * delivered, self._slots[0] + relayed, extremes=extremes)
+        least = self._budget.source_energy * self._slots[0]
+        most = least + self._budget.relay_energy * sum(self._slots[1:])
+        energy_per_bit = sim.Ratio(energy, self.bits * delivered, extremes=((least, self.bits), (most, 0)))
+        measures = {"throughput": throughput, "energy_per_bit": energy_per_bit}
         return counted.measuring(**measures, **({} if self.protocol == "direct" else {"cooperation": helped}))
 
     def reference(self) -> dict[str, float]:

@@ -163,9 +163,10 @@ class TwoWay(OverHops):
         from_a = np.broadcast_to([False, True], failed.shape)
         slots, transmissions = _COSTS[self.protocol]
         energy = self.symbols * transmissions / 2
+        spent = energy * self._snr(energy)
         return counted.measuring(
             throughput=sim.Fraction(~failed, 1, 2 * self.bits / (slots * self.symbols)),
-            energy_per_bit=sim.Ratio(energy * self._snr(energy), self.bits * ~failed),
+            energy_per_bit=sim.Ratio(spent, self.bits * ~failed, extremes=((spent, self.bits), (spent, 0))),
             lost_from_a=sim.Fraction(failed & from_a, from_a),
             lost_from_b=sim.Fraction(failed & ~from_a, ~from_a),
             **measures,

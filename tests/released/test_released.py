@@ -68,11 +68,22 @@ def stored(case, seed=5):
     return FOLDER / "results" / f"{case}-seed-{seed}.csv"
 
 
+def corrected_ends(row, wanted):
+    """The ends of a mean's interval that a release left outside the quantity's range, or without width."""
+    for name, (least, most, _) in json.loads(row["state"])["tally"].get("ranges", {}).items():
+        low, high = wanted[f"{name}_low"], wanted[f"{name}_high"]
+        if low == high or (least is not None and low < least):
+            yield f"{name}_low"
+        if low == high or (most is not None and high > most):
+            yield f"{name}_high"
+
+
 def assert_same(results, expected):
     for row, wanted in zip(results, expected, strict=True):
+        corrected = set(corrected_ends(row, wanted))
         # A column that the point does not report is left empty.
         for name, x in wanted.items():
-            if name not in NOT_ESTIMATES and x == x and x is not None:
+            if name not in (*NOT_ESTIMATES, *corrected) and x == x and x is not None:
                 assert (name, row[name]) == (name, pytest.approx(x, rel=1e-6) if isinstance(x, float) else x)
 
 
