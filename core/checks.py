@@ -88,10 +88,31 @@ def one_of(name: str, value: object, options: Iterable[int]) -> int:
     return whole
 
 
+def _has_mask(value: Any) -> bool:
+    """Whether it is a masked array that hides some values, or a list of rows among which is one."""
+    if isinstance(value, list | tuple):
+        return bool(value) and not isinstance(value[0], int) and any(map(_hides_values, value))
+    return _hides_values(value)
+
+
+def _hides_values(value: Any) -> bool:
+    # NumPy imports its masked arrays only when they are first named.
+    return isinstance(value, np.ndarray) and hasattr(value, "mask") and np.ma.is_masked(value)
+
+
+def erased(llr: Any) -> Any:
+    """LLRs whose masked values, if they have any, have become zeros."""
+    if not _has_mask(llr):
+        return llr
+    return [erased(row) for row in llr] if isinstance(llr, list | tuple) else llr.filled(0)
+
+
 def array(name: str, value: ArrayLike, kinds: str = "biuf") -> Array:
     """An array whose NumPy dtype kind is among `kinds`. It may share memory with `value`."""
     if hasattr(value, "detach") and hasattr(value, "cpu"):  # A PyTorch tensor may be in a graph, or on a GPU.
         value = value.detach().cpu()
+    if _has_mask(value):
+        raise ValueError(f"{name} must have no masked values, got a masked array; only LLRs take a mask, as erasures")
     try:
         result = np.asarray(value)
     except ValueError:
@@ -151,11 +172,11 @@ def warn_unless_llrs(name: str, values: Array) -> None:
 
 
 def llrs(name: str, value: ArrayLike, *, scan: bool = True, warn: bool = True) -> Llrs:
-    """A C-contiguous float32 array without NaN, with at least one axis.
+    """A C-contiguous float32 array without NaN, with at least one axis. Masked values are erasures.
 
     A caller whose kernel looks for NaN as it reads passes `scan=False`, to save a pass over memory.
     """
-    values = _with_an_axis(name, array(name, value))
+    values = _with_an_axis(name, array(name, erased(value)))
     if values.dtype.kind in "bu":
         kind, advice = _HARD_BITS if values.max(initial=0) <= 1 else _SOFT_BYTES
         raise ValueError(f"{name} must hold signed LLRs, got {values.dtype} values, which look like {kind}; {advice}")

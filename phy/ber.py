@@ -111,6 +111,7 @@ class Ber(fades.InBlockFading):
         return FloorSampler(self._weak_spots, link.bit_snr(self._channel), self.coded_bits, fails)
 
     def prepare(self, workers: int | None) -> None:
+        super().prepare(workers)
         if self.sampling == "floor":
             self._floor  # noqa: B018
 

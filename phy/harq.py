@@ -85,6 +85,8 @@ class Harq(OverHops):
         taken = np.zeros(len(payload), int)
         snr = self._snr(self.symbols)
         held = self._hop_of(snr, decisions.waiting, 1, rng, deep) if self.hold and self._is_block else None
+        if held and self.rounds > 1:
+            held = self._lasting(held, rng)
         for sending, symbols in enumerate(self._slots):
             if not len(waiting := decisions.waiting):
                 break

@@ -139,7 +139,7 @@ class RateMatchedCode(Code):
 
     def _for_mother(self, llr: ArrayLike) -> Array:
         """`_spread`, which leaves whole numbers whole for a fixed-point decoder."""
-        given = checks.array("llr", llr)
+        given = checks.array("llr", checks.erased(llr))
         if given.dtype.kind == "i" and isinstance(getattr(self.mother, "precision", None), FixedPoint):
             return self._spread(given).clip(-(2**15), 2**15).astype(np.int32)
         return self._spread(given)

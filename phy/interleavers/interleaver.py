@@ -143,6 +143,9 @@ class Interleaver:
         return f"<Interleaver of size {len(self)}, {digest}>"
 
     def _taken(self, values: ArrayLike, order: Array) -> Array:
+        if isinstance(values, np.ndarray) and hasattr(values, "mask"):  # A mask moves with its values.
+            parts = np.ma.getdata(values), np.ma.getmaskarray(values)
+            return np.ma.masked_array(*(self._taken(part, order) for part in parts))
         given = checks.array("values", values, "biufc")
         if given.shape[-1:] != (len(self),):
             raise ValueError(f"values must have length {len(self)} along the last axis, got shape {given.shape}")

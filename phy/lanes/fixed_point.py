@@ -32,6 +32,9 @@ class Suited(NamedTuple):
 
 _USUAL = {"int16": Suited(12, 96, 96), "int8": Suited(7, 12, 12)}
 _WEAK = 6.0
+#: A frame's own scale below this would round an LLR of 16 to zero, although such a bit is all but certain.
+_COARSE = 1 / 32
+_WIDE = 63  # The least limit of a usual width. A narrower input is the user's own quantiser, and keeps its zero.
 
 _RUN = 32  # Not the lane count: sums must round alike on every processor.
 _INFINITY = 0x7F800000
@@ -106,10 +109,15 @@ def _quantise(
     bound = limit.to("float32").spread(_RUN)
     whole = columns - (columns & (_RUN - 1))
 
-    def levels(values: Value, scale: Value) -> Value:
-        rounded = (maximum(-bound, minimum(bound, values * scale)) + _ROUNDER).view("int32")  # This order keeps a NaN.
+    def levels(scaled: Value) -> Value:
+        rounded = (maximum(-bound, minimum(bound, scaled)) + _ROUNDER).view("int32")  # This order keeps a NaN.
         seen.value |= rounded
         return rounded.to(out.dtype)
+
+    def with_signs_kept(values: Value, scale: Value) -> Value:
+        """An LLR of more than half a unit gets at least the first level."""
+        least = maximum(minimum(values, 1.0), -1.0)
+        return levels(select(abs(values * scale) < abs(least), least, values * scale))
 
     for index in loop(frames):
         frame = llr + index * (columns if stride is None else stride)
@@ -125,9 +133,13 @@ def _quantise(
             if stride is None:  # Otherwise the kernel that contains this one does the fetching.
                 for line in range(0, _RUN, 16):
                     prefetch(frame, columns + start + line)
-            target.store(start, levels(frame.load(start, _RUN), scale))
+            target.store(start, levels(frame.load(start, _RUN) * scale))
         last = (padding + _RUN).view(out.dtype)
-        last.store(0, levels(padding.load(0, _RUN), scale))
+        last.store(0, levels(padding.load(0, _RUN) * scale))
+        with when((level > 0.0) & (scales[index] < _COARSE) & (limit >= _WIDE)):
+            for start in loop(whole, step=_RUN):
+                target.store(start, with_signs_kept(frame.load(start, _RUN), scale))
+            last.store(0, with_signs_kept(padding.load(0, _RUN), scale))
         for column in loop(columns, start=whole):
             target[column] = last[column - whole]
     return (seen.value & _ONLY_IN_NAN).differs(0).mask()
@@ -145,7 +157,8 @@ class FixedPoint:
         width: The bits of an input LLR, its sign included. By default floats get one that suits the decoder.
         scale: Levels for each unit of LLR. By default each frame gets its own, which brings its mean magnitude
             to a level that suits the code and the width. Zeros, and outliers such as known bits, are left
-            out of that mean.
+            out of that mean. Where that scale is below 1/32, an LLR of more than 1/2 is never rounded to zero,
+            unless the width is below 7.
 
     Example:
         >>> FixedPoint("int8", width=4, scale=2).quantise([0.8, -1.3, 9.0])[0]
@@ -244,7 +257,7 @@ def fixed_format(precision: Precision) -> FixedPoint | None:
 
 def received_llrs(name: str, llr: ArrayLike, fixed: FixedPoint | None, *, warn: bool = True) -> Array:
     """Checked LLRs that may still hold NaN: float32, or for a fixed-point decoder whole numbers as they are."""
-    values = checks.array(name, llr)
+    values = checks.array(name, checks.erased(llr))
     if fixed is None or values.dtype.kind != "i" or not values.ndim:
         return checks.llrs(name, values, scan=False, warn=warn)
     if warn:

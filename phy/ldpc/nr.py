@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import checks
+from ...core import checks, tables
 from ...core.checks import Array, Bits, Llrs
 from ..code import frames_of
 from ..lanes.fixed_point import fixed_format, received_llrs
@@ -188,7 +188,8 @@ def nr_ldpc(
 
     Args:
         message_bits: k, from 1 to 8448, any CRC included.
-        length: n, the bits that are taken from the circular buffer. It is not limited, and repeats if need be.
+        length: n, the bits that are taken from the circular buffer. It is not limited, and repeats if need be. Only a
+            retransmission, whose `redundancy_version` is not 0, may be shorter than the message.
         redundancy_version: Where the first sending starts, 0 to 3. Later sendings follow the order 0, 2, 3, 1.
         base_graph: 1 or 2. By default it follows from k and k / n as in section 7.2.2.
         bits_per_symbol: Q_m of the bit interleaver: 1, which leaves the order alone, 2, 4, 6, 8 or 10. In the
@@ -201,10 +202,12 @@ def nr_ldpc(
         (2, 104, (2000,))
     """
     size = checks.integer("for 5G LDPC, message_bits", message_bits, 1, MAX_BITS[1])
-    count = checks.integer(f"for a message of {size} bits, length", length, size, _MAX_LENGTH)
+    version = checks.integer("redundancy_version", redundancy_version, 0, 3)
+    count = checks.integer(f"for a message of {size} bits, length", length, 1 if version else size, _MAX_LENGTH)
     graph = _usual_base_graph(size, count) if base_graph is None else checks.one_of("base_graph", base_graph, (1, 2))
     checks.integer(f"for base graph {graph}, message_bits", size, 1, MAX_BITS[graph])
-    version = checks.integer("redundancy_version", redundancy_version, 0, 3)
+    if base_graph is None and count < size and _usual_base_graph(size, _MAX_LENGTH) != graph:
+        tables.warn(f"a retransmission has its first sending's base graph; {graph} is assumed, or give base_graph")
     per_symbol = checks.one_of("bits_per_symbol", bits_per_symbol, BITS_PER_SYMBOL)
     checked_settings(**options)
     return NrLdpcCode(_Mother(graph, size, options), count, version, per_symbol)

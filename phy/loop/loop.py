@@ -7,7 +7,7 @@ import numpy as np
 from ...core.checks import Array, Llrs
 from ...core.jit import vectorised
 from ...core.lanes import Memory, Value, loop
-from ..crc import Crc
+from ..crc import Crc, guesses
 from ..interleavers import Interleaver
 from .stage import Side, Stage
 
@@ -118,7 +118,7 @@ class Loop:
     def _stop_rule(self, stop: Crc | str | None) -> Callable[[], Array | None]:
         last = self.stages[-1]
         if isinstance(stop, Crc):
-            return lambda: stop.check(last._message() < 0)
+            return lambda: stop.check(guesses.from_posteriors(last._message(), stop))
         if stop is None:
             return last._is_settled
         near, far = self._links[-1]

@@ -143,7 +143,7 @@ class MmseEqualiser:
         rows = np.ascontiguousarray(residual), np.ascontiguousarray(amplitudes, float)
         band = np.empty((residual.shape[1] + len(taps), len(taps)), taps.dtype)
         _estimate(*rows, taps, stride, variances, errors, weights, band, np.empty_like(taps))
-        weights = np.maximum(weights, 1e-20)
+        weights = np.maximum(weights, 1e-16)  # A symbol that was not heard gets a huge but finite variance.
         spread = np.maximum(1 / weights - variances, 1e-12) / (1 if self._is_real else 2)
         estimates = (means + errors / weights).astype(np.float32 if self._is_real else np.complex64)
         priors = None if mapper._ignores_priors else prior

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
-from ...core.checks import Array, Bits
+from ...core.checks import Array, Bits, Llrs
 from ..code import Code, frames_of
-from ..crc import Crc
+from ..crc import Crc, guesses
 from ..redundancy import add_at
 from .block import Block, Settings, checked_settings
 from .code import puncturing_classes
@@ -126,18 +126,30 @@ class NrPolarCode(Code):
         frames = frames_of(message, self.message_bits, "bits")
         padded = np.zeros((len(frames), self.segments * self._payload), np.uint8)
         padded[:, self._message] = frames
-        carried = self.crc.append(padded.reshape(-1, self._payload))
-        carried[:, self._payload :] ^= self._scrambling
         used = self.segments * len(self._sent)
         words = np.zeros((len(frames), self.coded_bits), np.uint8)
-        words[:, :used] = self._block.encode(carried, self._sent).reshape(-1, used)
+        words[:, :used] = self._encode_blocks(self.crc.append(padded.reshape(-1, self._payload))).reshape(-1, used)
         return words.reshape(*message.shape[:-1], self.coded_bits)
+
+    def _encode_blocks(self, carried: Bits) -> Bits:
+        """Code blocks from payloads with their plain CRCs."""
+        scrambled = carried.copy()
+        scrambled[:, self._payload :] ^= self._scrambling
+        return self._block.encode(scrambled, self._sent)
+
+    def _decode_blocks(self, blocks: Llrs) -> Bits:
+        total = np.zeros((len(blocks), self.mother_length), np.float32)
+        total[:, self._shortened] = np.inf
+        add_at(total, self._sent, np.ascontiguousarray(blocks))
+        carried = self._block.decode(total)
+        carried[:, self._payload :] ^= self._scrambling
+        return carried
 
     def decode(self, llr: ArrayLike) -> Bits:
         return self.decode_checked(llr)[0]
 
     def decode_checked(self, llr: ArrayLike) -> tuple[Bits, Array]:
-        """Decode, and check the code's own CRC.
+        """Decode, and check the code's own CRC. A code block of zeros that were only guessed does not pass.
 
         Args:
             llr: The LLRs of the bits that were sent, (..., n).
@@ -148,11 +160,9 @@ class NrPolarCode(Code):
         received = checks.llrs("llr", llr)
         batch = received.shape[:-1]
         blocks = frames_of(received, self.coded_bits)[:, : self.segments * len(self._sent)].reshape(-1, len(self._sent))
-        total = np.zeros((len(blocks), self.mother_length), np.float32)
-        total[:, self._shortened] = np.inf
-        add_at(total, self._sent, np.ascontiguousarray(blocks))
-        carried = self._block.decode(total)
-        carried[:, self._payload :] ^= self._scrambling
+        carried = guesses.confirmed(
+            self._decode_blocks(blocks), blocks, self.crc, self._encode_blocks, self._decode_blocks
+        )
         padded = carried[:, : self._payload].reshape(*batch, self.segments * self._payload)
         passed = self.crc.check(carried).reshape(*batch, self.segments).all(axis=-1)
         return np.ascontiguousarray(padded[..., self._message]), np.asarray(passed)

@@ -12,6 +12,7 @@ from ...core.checks import Bits, Llrs
 from ...sim import parameter
 from ..channels.channel import Awgn
 from ..code import Code
+from ..crc import guesses
 from ..interleavers import Interleaver
 from ..llr import flip
 from ..nested.code import NestedCode
@@ -130,7 +131,8 @@ class Duplex(NestingScheme):
     def _broadcast(self, a: Bits, a_at_relay: Bits, b_at_relay: Bits, rng: np.random.Generator) -> Received:
         """What A makes of B's packet."""
         if self.scheme == "xor":
-            return self._verdict(self._over(self.relay_to_a_db, a_at_relay ^ b_at_relay, rng) ^ a)
+            both = guesses.added(a_at_relay, b_at_relay, self.checksum)
+            return self._verdict(self._over(self.relay_to_a_db, both, rng) ^ a)
         if not self._needs_trellis:
             return self._interleaved(a, a_at_relay, b_at_relay, rng)
         nested = self._nested
@@ -141,7 +143,7 @@ class Duplex(NestingScheme):
             soft = nested.decode_soft(nested.cancel(llr, {0: a}), priors=errors, algorithm=self._algorithm)
         else:
             soft = nested.decode_soft(llr, {0: a}, algorithm=self._algorithm)
-        return self._verdict(soft[1].bits)
+        return self._verdict(guesses.from_posteriors(soft[1].posterior, self.checksum))
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payloads = streams.random_bits(rng, (2, trials, self.bits))

@@ -115,7 +115,7 @@ class Coded(Selective):
             return super()._decode(up, sent, rng)
         if model._feeds_back:
             return model._decode_all([model._hear_softly(sent, up, rng)], sent.shape, self._code)[0]
-        return self._code._decide(model._hear_bits(sent, up, rng), model._trellis_decoder)[0]
+        return model._decode(model._hear_bits(sent, up, rng), self._code)[0]
 
     def _encode(self, packet: Bits) -> Bits:
         return self._code._whole(packet)

@@ -7,9 +7,11 @@ import numpy as np
 
 from ... import sim
 from ...core import checks, streams
+from ...core.checks import Bits, Llrs
 from ...sim import parameter
 from ..channels.channel import Awgn
 from ..code import Code
+from ..crc import guesses
 from ..nested.code import NestedCode
 from ..scheme.code_parameters import FIXED_POINT
 from ..trellis.convolutional import ConvolutionalCode
@@ -81,11 +83,25 @@ class Multicast(NestingScheme):
         broadcast, multicast = self.packet(payloads)
         known = {1: multicast} if self.receiver == "knowing" else None
         llr = self._refined(self._nested.encode([broadcast, multicast]), channel, rng, self._nested, known)
+        return self._count(payloads[0], self._verdict(self._broadcast_in(llr, known)))
+
+    def _broadcast_in(self, llr: Llrs, known: dict[int, Bits] | None) -> Bits:
+        """The broadcast packets that a receiver makes of its LLRs."""
+        nested = self._nested
         if self.decoder in ALGORITHMS:
-            decoded = self._nested.decode_soft(llr, known, algorithm=self.decoder)[0].bits
-        else:
-            decoded = self._nested.decode(np.sign(llr) if self.decoder == "hard-viterbi" else llr, known)[0]
-        return self._count(payloads[0], self._verdict(decoded))
+            soft = nested.decode_soft(llr, known, algorithm=self.decoder)[0]
+            return guesses.from_posteriors(soft.posterior, self.checksum)
+        heard = np.sign(llr) if self.decoder == "hard-viterbi" else llr
+        if self.checksum is None:
+            return nested.decode(heard, known)[0]
+        # With the known packet flipped away, any frame can be decoded again by itself.
+        heard = nested.cancel(heard, known) if known else heard
+        nothing = np.zeros(self._coded_input, np.uint8)
+
+        def decode(frames: Llrs) -> Bits:
+            return nested.decode(frames, {1: nothing} if known else None)[0]
+
+        return guesses.confirmed(decode(heard), heard, self.checksum, lambda own: nested.encode([own, nothing]), decode)
 
     def batch_size(self) -> int:
         return max(8, min(1024, 2**18 // self.bits // 8 * 8))

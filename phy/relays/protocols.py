@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.checks import Array, Bits, Llrs
 from ..code import Code
-from ..crc import Crc
+from ..crc import Crc, guesses
 from ..interleavers import Interleaver
-from ..llr import flip
+from ..llr import add_llrs, flip
 from ..nested.code import NestedCode
 from ..redundancy import by_importance
 from ..scheme.receiver import Evidence
@@ -59,7 +59,7 @@ class Protocol(abc.ABC):
         self.slot_bits = code.length(packet_bits)
 
     def _decide(self, llr: Llrs) -> Bits:
-        return self.code._decide(llr, self.decoder)[0]
+        return guesses.decided(self.code, llr, self.decoder, self.crc)[0]
 
     @abc.abstractmethod
     def send(self, packet: Bits, overheard: Bits, helping: Array) -> Bits:
@@ -220,7 +220,7 @@ class Nested(Protocol):
     def overhear_unaided(self, llr: Llrs, guess: Bits, helping: Array) -> Bits:
         estimate = np.empty_like(guess)
         estimate[~helping] = self._decide(llr[~helping, : self._local_bits])
-        estimate[helping] = self._joint(llr[helping], {}, 0) < 0
+        estimate[helping] = guesses.from_posteriors(self._joint(llr[helping], {}, 0), self.crc)
         return estimate
 
     def deliver(self, llr: Llrs, helping: Array, next_llr: Llrs, helped: Array) -> Bits:
@@ -242,7 +242,7 @@ class Nested(Protocol):
         # Decoding the few tangled rows twice costs less than copying out all the others.
         from_own = self._local(llr, None)
         from_own[tangled] = own_slot(np.flatnonzero(tangled))
-        estimate = (from_own < 0).view(np.uint8)
+        estimate = guesses.from_posteriors(from_own, self.crc)
         passed = self.crc.check(estimate)
         rows = np.flatnonzero(helped & ~passed)
         for _ in range(self._iterations):
@@ -251,7 +251,7 @@ class Nested(Protocol):
             before = from_own[rows]
             from_next[rows] = self._joint(next_llr[rows], {1: before}, 1)
             from_own[rows] = after = own_slot(rows)
-            estimate[rows] = after < -from_next[rows]
+            estimate[rows] = guesses.from_posteriors(add_llrs(after, from_next[rows]), self.crc)
             passed[rows] = self.crc.check(estimate[rows])
             rows = rows[~passed[rows] & ((after > before + _SETTLED) | (after < before - _SETTLED)).any(axis=1)]
         self._last = estimate, passed, from_own

@@ -82,7 +82,7 @@ class Relay(Arrangement):
 
         # Trying the relays from the strongest down finds the best that decodes, and spares the others the work.
         strengths = [self._rule.strength(up, down).mean(axis=1) for up, down in zip(ups, downs, strict=True)]
-        stacks = [Hop(*map(np.stack, zip(*hops, strict=True))) for hops in (ups, downs)]
+        stacks = [(np.stack([hop.snr for hop in hops]), np.stack([hop.fade for hop in hops])) for hops in (ups, downs)]
         sent = np.zeros(frames, bool)
         for relay in np.argsort(strengths, axis=0)[::-1]:
             if not len(unserved := np.flatnonzero(~sent)):
@@ -95,7 +95,7 @@ class Relay(Arrangement):
     def _send_alone(self, direct: Hop, into: Gathering, rows: Array, rng: np.random.Generator) -> None:
         """In coded cooperation, a source that no relay helps sends the second part itself, in the same fade."""
         hop = direct if self._is_block else self._hop(1, len(rows), self._slots[1], rng)
-        into.hear(Hop(np.full_like(hop.snr, self._budget.relay_energy), hop.fade), rows, 1)
+        into.hear(hop._replace(snr=np.full_like(hop.snr, self._budget.relay_energy)), rows, 1)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payload = streams.random_bits(rng, (trials, self.bits))
@@ -108,6 +108,8 @@ class Relay(Arrangement):
         direct = self._hop_of(
             self._budget.direct, np.arange(trials), self._slots[0], rng, deep if self._has_direct else None
         )
+        if self.protocol == "coded" and self._has_direct and self._is_block:  # The source may send in it again.
+            direct = self._lasting(direct, rng)
         if self._has_direct:
             destination.hear(direct)
 

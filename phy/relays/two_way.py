@@ -9,6 +9,7 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Array, Bits
 from ...sim import parameter
+from ..crc import guesses
 from ..llr import flip
 from ..modem import superposition
 from ..modem.observation import Observation, estimated
@@ -139,7 +140,7 @@ class TwoWay(OverHops):
             return np.stack([self._decode(flip(llr, self._offset) if self._offset.any() else llr)[0]] * 2)
         ups = self._hops(packets.shape[1], rng)
         a, b = (self._receive_bits(word, up, rng)[0] for word, up in zip(words, ups, strict=True))
-        return np.stack([b, a] if self.protocol == "four-slot" else [a ^ b] * 2)
+        return np.stack([b, a] if self.protocol == "four-slot" else [guesses.added(a, b, self.checksum)] * 2)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payloads = streams.random_bits(rng, (2, trials, self.bits))

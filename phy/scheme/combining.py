@@ -150,7 +150,7 @@ class Increments(Gathering):
         """Packets with their CRCs, and any iterations taken."""
         if self._model._feeds_back:
             return self._model._decode_all(self._evidence(), self.word.shape, self._code.mother)
-        return self._code.mother._decide(self._sums["llr"], self._model._trellis_decoder)
+        return self._model._decode(self._sums["llr"], self._code.mother)
 
     def decide(self) -> Received:
         return self._model._verdict(*self.decode())

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.checks import Array
 from ...sim import parameter
 from ..channels.channel import KnownFades, check_k_factor, named_channel
-from ..modem.observation import Observation
+from ..modem.observation import Observation, estimated
 from ..sampling import fades, option
 from .receiver import Evidence
 
@@ -24,10 +24,12 @@ class Hop(NamedTuple):
     Attributes:
         snr: The mean Es/N0, not in dB, with shape (frames, 1).
         fade: Amplitudes of unit mean power, with shape (frames, 1) or (frames, symbols).
+        estimate: The receiver's estimate of a fade that lasts through several uses. With None it makes a new one.
     """
 
     snr: Array
     fade: Array
+    estimate: Array | None = None
 
     @property
     def power(self) -> Array:
@@ -35,7 +37,7 @@ class Hop(NamedTuple):
         return np.asarray(self.snr * self.fade**2)
 
     def of(self, rows: Rows) -> "Hop":
-        return Hop(self.snr[rows], self.fade[rows])
+        return Hop(self.snr[rows], self.fade[rows], None if self.estimate is None else self.estimate[rows])
 
 
 class OverHops(fades.InBlockFading):
@@ -81,6 +83,12 @@ class OverHops(fades.InBlockFading):
             return self._hop(snr, len(rows), symbols, rng)
         return Hop(np.full((len(rows), 1), snr, np.float32), deep.gains(snr, rows))
 
+    def _lasting(self, hop: Hop, rng: np.random.Generator) -> Hop:
+        """A block fade for several sendings. The receiver estimates it once, so its error does not average out."""
+        if not self.estimation_error:
+            return hop
+        return hop._replace(estimate=estimated(hop.fade, hop.fade.shape, self.estimation_error, rng))
+
     def _channel_of(self, hop: Hop) -> KnownFades:
         return KnownFades(
             np.clip(10 * np.log10(np.maximum(hop.snr, 1e-30, dtype=float)), -300, 300),
@@ -89,9 +97,12 @@ class OverHops(fades.InBlockFading):
         )
 
     def _hear(self, symbols: Array, hop: Hop, rng: np.random.Generator) -> Observation:
-        return self.observe(symbols, self._channel_of(hop), rng)
+        heard = self.observe(symbols, self._channel_of(hop), rng)
+        return heard if hop.estimate is None else heard._replace(gain=hop.estimate)
 
     def _hear_bits(self, word: Array, hop: Hop, rng: np.random.Generator) -> Array:
+        if hop.estimate is not None:
+            return self.demap(self._hear(self.modulate(word), hop, rng), word.shape[-1])
         return self.transmit(word, self._channel_of(hop), rng)
 
     def _hear_softly(self, word: Array, hop: Hop, rng: np.random.Generator) -> Evidence:

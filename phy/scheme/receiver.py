@@ -9,6 +9,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..code import Code
+from ..crc import Crc, guesses
 from ..ldpc.code import LdpcCode
 from ..ldpc.propagation import Propagation
 from ..llr import add_llrs, discounted
@@ -76,17 +77,18 @@ class Receiver(NamedTuple):
         stage = decoder_stage(code, decoder, detector.frames, len(detector._end.rows))
         return cls(Loop([detector, stage], [None]), [0, 1] * (feedback + 1), code, decoder)
 
-    def decide(self) -> tuple[Bits, Array | None]:
-        """The packets, and the iterations that each took if the decoder iterates."""
+    def decide(self, crc: Crc | None = None) -> tuple[Bits, Array | None]:
+        """The packets, and the iterations that each took if the decoder iterates. A guess fails the CRC."""
         last = self.loop.stages[-1]
         if isinstance(self.code, SerialCode | Concatenation) and len(self.loop.stages) == 3:
             message, taken = self.loop.decide(self.schedule, self.code._stop)
-            return (message < 0).view(np.uint8), taken
+            return guesses.from_posteriors(message, crc), taken
         if isinstance(last, Bcjr | Restarting):  # The last turn is the code's own decoder, which may be Viterbi's.
             self.loop.run(self.schedule[:-1])
-            return self.code._decide(self.loop.extrinsic(0, outward=True), self.decoder)
+            return guesses.decided(self.code, self.loop.extrinsic(0, outward=True), self.decoder, crc)
         message, turns = self.loop.decide(self.schedule)
-        return (message < 0).view(np.uint8), turns * self.code.iterations if isinstance(self.code, LdpcCode) else None
+        iterations = turns * self.code.iterations if isinstance(self.code, LdpcCode) else None
+        return guesses.from_posteriors(message, crc), iterations
 
 
 def placed(

@@ -14,6 +14,7 @@ from ...core.streams import Rng
 from ...sim import Outcome
 from ..channels.channel import Awgn, Channel
 from ..code import Code
+from ..crc import guesses
 from ..lanes import layout
 from ..lanes.fixed_point import fixed_format, received_llrs
 from ..llr import add_llrs, broadcast_prior
@@ -22,6 +23,7 @@ from ..modem.modulation import Modulation
 from ..modem.observation import Observation, estimated
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.list_viterbi import ListDecoded
+from . import corrections, rehearsal
 from .block_codes import is_matrix_file
 from .choice import named_interleaver
 from .modem_choice import ModemChoice
@@ -239,7 +241,7 @@ class Scheme(ModemChoice):
         self, parts: Sequence[Evidence], shape: tuple[int, ...], code: Code | None = None
     ) -> tuple[Bits, Array | None]:
         """`_decode` with feedback, for all that was heard of words of this shape, (frames, n)."""
-        return self._receiver(together(parts, shape[0], shape[1]), code).decide()
+        return self._receiver(together(parts, shape[0], shape[1]), code).decide(self.checksum)
 
     def _iterate(
         self, mapper: Modulation, observation: Observation, other: Llrs | None = None
@@ -255,7 +257,7 @@ class Scheme(ModemChoice):
             detector = self._detector(mapper, flat._of(chunk), length)
             if known is not None:
                 detector = together([detector], detector.frames, length, known[chunk])
-            packets[chunk], iterations = self._receiver(detector).decide()
+            packets[chunk], iterations = self._receiver(detector).decide(self.checksum)
             taken[chunk] = 0 if iterations is None else iterations
         return packets.reshape(*batch, self._coded_input), taken.reshape(batch) if taken.any() else None
 
@@ -273,9 +275,9 @@ class Scheme(ModemChoice):
         received = checks.llrs("llr", llr)
         return add_llrs(received, self.built._extrinsic(received, self._trellis_decoder))
 
-    def _decode(self, llr: Llrs) -> tuple[Bits, Array | None]:
+    def _decode(self, llr: Llrs, code: Code | None = None) -> tuple[Bits, Array | None]:
         """Packets with their CRCs, and any iterations taken."""
-        return self.built._decide(llr, self._trellis_decoder)
+        return guesses.decided(code or self.built, llr, self._trellis_decoder, self.checksum)
 
     def _verdict(self, packet: Bits, iterations: Array | None = None) -> Received:
         if packet.shape[-1] != self._coded_input:
@@ -319,7 +321,14 @@ class Scheme(ModemChoice):
             )
         return self.built
 
+    def prepare(self, workers: int | None) -> None:
+        rehearsal.rehearse(self, repr(self.built))
+
     def fingerprint(self) -> str:
+        values = {name: getattr(self, name) for name in self.declarations()}
+        return self._code_fingerprint() + corrections.corrected(values, self.built, self.checksum, self._coded_input)
+
+    def _code_fingerprint(self) -> str:
         """For a code of the user's own, what it makes of some fixed noisy frames: its name may hide a change."""
         if is_matrix_file(self.code):
             return repr(self.built)

@@ -200,7 +200,7 @@ def _priors(prior: ArrayLike, shape: tuple[int, ...], dtype: str) -> Array:
     """Priors for every frame, in the type of the result."""
     if dtype == "float32":
         return broadcast_prior("prior", prior, shape)
-    given = checks.array("prior", prior)
+    given = checks.array("prior", checks.erased(prior))
     if given.dtype.kind != "i":
         raise ValueError(f"prior must hold signed whole numbers, as llr does, got {given.dtype} values")
     return broadcast_prior("prior", given, shape).clip(-largest(dtype), largest(dtype)).astype(dtype)

@@ -16,7 +16,7 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.jit import kernel
 from ..code import Code
-from ..crc import Crc
+from ..crc import Crc, guesses
 from ..crc.crc import _terms
 from . import puncturing
 from .convolutional import ConvolutionalCode
@@ -169,7 +169,8 @@ def list_viterbi(code: ConvolutionalCode, llr: ArrayLike, crc: Crc, list_size: i
         list_size: The most codewords to try, up to 65,536.
 
     Returns:
-        Messages with their CRCs, of shape (..., k). `crc.check` says which passed.
+        Messages with their CRCs, of shape (..., k). `crc.check` says which passed. Zeros that were only guessed
+        get a wrong check bit, so that they fail.
 
     Example:
         >>> from softhop import phy
@@ -183,6 +184,14 @@ def list_viterbi(code: ConvolutionalCode, llr: ArrayLike, crc: Crc, list_size: i
         raise ValueError(f"crc must be a Crc, got {checks.brief(crc)}")
     size = checks.integer("list_size", list_size, 1, MAX_LIST_SIZE)
     received = checks.llrs("llr", llr, scan=False)
+
+    def decode(frames: Llrs) -> Bits:
+        return _first_passing(code, frames, crc, size)
+
+    return guesses.confirmed(decode(received), received, crc, code.encode, decode)
+
+
+def _first_passing(code: ConvolutionalCode, received: Llrs, crc: Crc, size: int) -> Bits:
     bits = viterbi(code, received, precision="float32")
     _check_size(code, bits.shape[-1], size)
     messages = bits.reshape(-1, bits.shape[-1])

@@ -89,7 +89,7 @@ class ViterbiStream:
         self._fed = 0
 
     def _checked(self, llr: ArrayLike) -> Array:
-        values = checks.array("llr", llr)
+        values = checks.array("llr", checks.erased(llr))
         if values.ndim != 1:
             raise ValueError(f"llr must be a piece of one stream, of shape (n,), got shape {values.shape}")
         # A short piece may have no negative LLR by chance, which is no reason for a warning.

@@ -42,7 +42,7 @@ def _believe(
                 least.value = select(total.equals(0), 0, least.value)
             else:
                 out.rows(width)[group * count + index] = total
-        if signs_only and put_out.dtype != "float32":
+        if signs_only:
             ties[group] |= least.value.equals(0).mask()
 
 
@@ -53,7 +53,7 @@ class Decoder(abc.ABC):
         ports: Each side's, for the bits that are exchanged.
         message: The port that knows the message bits after a turn of side 1.
         frames: How many were last loaded.
-        ties: By group, a mask to which `decisions` adds the lanes that have a fixed-point posterior of zero.
+        ties: By group, a mask to which `decisions` adds the lanes that have a posterior of zero.
     """
 
     ports: tuple[Port, Port]

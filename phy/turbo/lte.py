@@ -48,7 +48,8 @@ def lte_turbo(
 
     Args:
         message_bits: One of the standard's 188 block sizes, from 40 to 6144.
-        length: The bits to take from the circular buffer of section 5.1.4.1, with no limit on the soft buffer.
+        length: The bits to take from the circular buffer of section 5.1.4.1, with no limit on the soft buffer. Only a
+            retransmission, whose `redundancy_version` is not 0, may be shorter than the message.
         redundancy_version: Where in that buffer the first sending starts, 0 to 3. Later sendings follow the
             order 0, 2, 3, 1.
         options: Those of `ParallelCode`.
@@ -66,7 +67,7 @@ def lte_turbo(
         return mother
     if mother.puncture:
         raise ValueError(f"puncture = {mother.puncture!r} does not apply with length, which does the puncturing")
-    count = checks.integer(f"for a message of {size} bits, length", length, size, _MAX_LENGTH)
+    count = checks.integer(f"for a message of {size} bits, length", length, 1 if version else size, _MAX_LENGTH)
     buffer = _circular_buffer(size)
 
     def positions(sending: int) -> Array:

@@ -98,10 +98,18 @@ def _unfinished(decoder: Decoder, stop: Stop, groups: int, first: Array | None) 
         return np.full(groups, 2**64 - 1, np.uint64), None
     if isinstance(stop, Crc):
         decisions = decoder.decisions(decoder.message, groups)
-        return _failing(stop, decisions), decisions
+        unfinished = _failing(stop, decisions)
+        if (
+            decoder.ties.any()
+        ):  # Zeros that come from ties pass most CRCs, and later iterations may yet find the packet.
+            unfinished |= decoder.ties[:groups] & ~np.bitwise_or.reduce(decisions, axis=1)
+            decoder.ties.fill(0)
+        return unfinished, decisions
     second = decoder.decisions(decoder.ports[1], groups)
     # Rounding makes zeros of faint posteriors, which would otherwise agree whatever their signs had been.
-    unfinished = np.bitwise_or.reduce(first ^ second, axis=1) | decoder.ties[:groups]
+    unfinished = np.bitwise_or.reduce(first ^ second, axis=1)
+    if decoder.dtype != "float32":
+        unfinished |= decoder.ties[:groups]
     decoder.ties.fill(0)
     return unfinished, second if decoder.message is decoder.ports[1] else None
 

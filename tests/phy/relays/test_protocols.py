@@ -237,7 +237,7 @@ def test_the_fades_around_the_counted_packet_are_deepened(rng, sampler):
 )
 def test_each_wrong_packet_that_a_crc_stopped_might_have_passed(rng, model, values, stopped):
     outcome = model(**SAMPLED | {"crc": 32}, **values).simulate(rng, 16)
-    assert (outcome.unseen * 2**32 == (stopped or outcome.measures["mean_rounds"] - 1)).all()
+    assert (outcome.unseen * 2**32 == (stopped or outcome.measures["mean_rounds"].numerator - 1)).all()
 
 
 def test_sampled_partners_on_unequal_links_agree_with_plain_ones():

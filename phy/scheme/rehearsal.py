@@ -1,0 +1,75 @@
+"""Trying a set-up once without noise, so that one which cannot work is refused before it is simulated.
+
+The model itself runs a few frames, with every link at a very high SNR. So the trial covers any code, split and
+protocol, and none of them needs a rule of its own.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ... import sim
+from ...core import checks, tables
+
+_CLEAR_DB = 90.0
+_TRIALS = 4
+
+#: Parameters that spoil or sample the links, besides those that are axes.
+_OF_THE_NOISE = ("link_esn0_db", "sampling")
+#: Those with which a decoder may be weakened on purpose, to study what that costs.
+_OF_THE_EFFORT = ("iterations", "scale", "offset", "llr_width", "llr_scale")
+#: Those that set which bits a receiver gets, for the message of a refusal.
+_OF_THE_SPLIT = ("code", "bits", "length", "redundancy_version", "puncture", "protocol", "scheme", "level")
+_OF_THE_LINKS = ("direct_link", "combining", "rounds", "modulation", "precision")
+
+
+def _without_noise(model: sim.Model, kept: dict[str, Any]) -> dict[str, Any]:
+    declared = model.declarations()
+    names = [name for name in declared if name in model._named and not (declared[name].axis or name in _OF_THE_NOISE)]
+    values = {name: getattr(model, name) for name in names} | kept
+    if getattr(model, "probability", None) is not None:
+        return values | {"probability": 0.0}
+    return values | {"esn0_db" if "esn0_db" in declared else "ebn0_db": _CLEAR_DB}
+
+
+def _share_lost(kind: type[sim.Model], values: dict[str, Any]) -> float:
+    model = kind._in_sweep(values)
+    return float(np.mean(model.simulate(np.random.default_rng(0), min(_TRIALS, model.batch_size())).frame_errors))
+
+
+@functools.lru_cache(maxsize=64)
+def _known_share_lost(kind: type[sim.Model], values: tuple[tuple[str, Any], ...], content: str) -> float:
+    """The points of a curve share one trial. `content` tells apart what a file's name does not."""
+    return _share_lost(kind, dict(values))
+
+
+def rehearse(model: sim.Model, content: str, **kept: Any) -> None:
+    """Raise ValueError if a model loses frames even without noise.
+
+    It only warns if the cause may be what the user is studying: a part of their own, or a weakened decoder. A subclass
+    of their own is not tried, since its links need not follow the SNR.
+
+    Args:
+        model: A model with an `esn0_db`, an `ebn0_db` or a `probability`.
+        content: What the parameters do not spell out, such as the digest of a matrix in a file.
+        kept: Values for axes that shape the signal, and not only the noise.
+    """
+    kind = type(model)
+    values = _without_noise(model, kept)
+    if not kind.__module__.startswith("softhop.") or any(map(callable, values.values())):
+        return
+    objects = [value for value in values.values() if not isinstance(value, str | int | float | None)]
+    lost = _share_lost(kind, values) if objects else _known_share_lost(kind, tuple(values.items()), content)
+    if not lost:
+        return
+    is_own = any(not type(value).__module__.startswith("softhop.") for value in objects)
+    usual = {name: value for name, value in values.items() if name not in _OF_THE_EFFORT}
+    is_weakened = usual.keys() != values.keys() and not _share_lost(kind, usual)
+    names = _OF_THE_EFFORT if is_weakened else (*_OF_THE_SPLIT, *_OF_THE_LINKS, *kept)
+    shown = ", ".join(f"{name} = {checks.brief(values[name])}" for name in names if name in values)
+    message = f"{model.name} with {shown} loses {lost:.0%} of its frames even without noise"
+    if not (is_own or is_weakened):
+        share = " or another level" if "level" in model.declarations() else ""
+        raise ValueError(f"{message}: a receiver cannot decode what reaches it; try a code of lower rate{share}")
+    tables.warn(message)
