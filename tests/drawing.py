@@ -6,6 +6,7 @@ short one, since each has a random stream of its own.
 
 import math
 import os
+import re
 import types
 import warnings
 import zlib
@@ -96,13 +97,18 @@ def _fits(declared, value):
 
 def point(model, values):
     """The model at these values, or None if it refuses them. A refusal must be a ValueError of one line."""
+    found = _point_or_refusal(model, values)
+    return None if isinstance(found, str) else found
+
+
+def _point_or_refusal(model, values):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             return model(**values)
     except ValueError as refusal:
         assert len(str(refusal).splitlines()) == 1, f"{model.name} refuses {values} in several lines: {refusal}"
-        return None
+        return str(refusal)
     except Exception as error:
         raise AssertionError(f"{model.name} neither takes nor refuses {values}") from error
 
@@ -111,7 +117,8 @@ def draw(model, rng, fixed=None, *, first=(), leave=(), samples=None, share=0.3)
     """Values that a model accepts.
 
     Nearly every draw of all the parameters at once would be refused. So they are drawn one after another, each is kept
-    if the model accepts it beside those before, and one that is refused is tried once more at the end.
+    if the model accepts it beside those before. One that is refused is tried with another parameter that the refusal
+    names, as a Rician channel needs its factor, and once more at the end.
 
     Args:
         model: The model's class.
@@ -132,10 +139,14 @@ def draw(model, rng, fixed=None, *, first=(), leave=(), samples=None, share=0.3)
     for _ in range(2):
         refused = []
         for name, value in waiting:
-            if point(model, values | {name: value}) is None:
-                refused.append((name, value))
-            else:
-                values[name] = value
+            step = {name: value}
+            if isinstance(found := _point_or_refusal(model, values | step), str):
+                needed = [word for word in re.findall(r"\w+", found) if word in free and word not in values | step]
+                step |= {word: draw_value(declared[word], rng, pools) for word in needed[:1]}
+                if not needed or point(model, values | step) is None:
+                    refused.append((name, value))
+                    continue
+            values |= step
         waiting = refused
     return values
 

@@ -144,8 +144,8 @@ class Interleaver:
 
     def _taken(self, values: ArrayLike, order: Array) -> Array:
         if isinstance(values, np.ndarray) and hasattr(values, "mask"):  # A mask moves with its values.
-            parts = np.ma.getdata(values), np.ma.getmaskarray(values)
-            return np.ma.masked_array(*(self._taken(part, order) for part in parts))
+            mask = self._taken(np.ma.getmaskarray(values), order)
+            return np.ma.masked_array(self._taken(np.ma.getdata(values), order), mask)
         given = checks.array("values", values, "biufc")
         if given.shape[-1:] != (len(self),):
             raise ValueError(f"values must have length {len(self)} along the last axis, got shape {given.shape}")

@@ -35,11 +35,12 @@ def _without_noise(model: sim.Model, kept: dict[str, Any]) -> dict[str, Any]:
 
 def _share_lost(kind: type[sim.Model], values: dict[str, Any]) -> float:
     model = kind._in_sweep(values)
-    return float(np.mean(model.simulate(np.random.default_rng(0), min(_TRIALS, model.batch_size())).frame_errors))
+    outcome = model.simulate(np.random.default_rng(0), min(_TRIALS, model.batch_size()))
+    return float(np.asarray(outcome.frame_errors).mean())
 
 
 @functools.lru_cache(maxsize=64)
-def _known_share_lost(kind: type[sim.Model], values: tuple[tuple[str, Any], ...], content: str) -> float:
+def _known_share_lost(kind: Any, values: tuple[tuple[str, Any], ...], content: str) -> float:
     """The points of a curve share one trial. `content` tells apart what a file's name does not."""
     return _share_lost(kind, dict(values))
 
@@ -55,7 +56,7 @@ def rehearse(model: sim.Model, content: str, **kept: Any) -> None:
         content: What the parameters do not spell out, such as the digest of a matrix in a file.
         kept: Values for axes that shape the signal, and not only the noise.
     """
-    kind = type(model)
+    kind: Any = type(model)
     values = _without_noise(model, kept)
     if not kind.__module__.startswith("softhop.") or any(map(callable, values.values())):
         return
