@@ -4,6 +4,9 @@ Such an LLR is known by the distribution of its magnitude, which a density holds
 magnitude between two points is shared between them so that its entropy stays the same, which leaves an error of the
 second order in the step. Sums of LLRs are products of transforms: weighted by exp(-LLR / 2) a density is even and
 dies away, so its Fourier transform is real and needs few frequencies.
+
+The last point of the grid is infinite. A finite one would feed errors into every iteration, and the entropy of an
+ensemble with nodes of degree 2 would then rest on a floor.
 """
 
 import functools
@@ -16,9 +19,8 @@ from ..core.jit import kernel
 
 STEP = 0.25
 POINTS = 97
-MAGNITUDES = STEP * np.arange(POINTS)
-#: The entropy that counts as none.
-SOLVED = 1e-6
+#: The last one is infinite as far as double precision can tell.
+MAGNITUDES = np.append(STEP * np.arange(POINTS - 1), 200.0)
 
 _FREQUENCIES = 192
 _FINE = 16  # Measured magnitudes are first counted in so many bins a step.
@@ -71,12 +73,17 @@ def entropy(density: Array) -> Array:
     return np.asarray(density @ _ENTROPIES)
 
 
+def bhattacharyya(density: Array) -> Array:
+    return np.asarray(density @ (1 / np.cosh(MAGNITUDES / 2)))
+
+
 @functools.cache
 def _cosines() -> tuple[Array, Array]:
     waves = np.cos(np.pi * np.outer(np.arange(POINTS), np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
     tilt = np.cosh(MAGNITUDES / 2)[:, None]
     back = waves * 2 * tilt / _FREQUENCIES
     back[0] /= 2
+    waves[-1] = 0
     return waves / tilt, np.ascontiguousarray(back[:-1].T)
 
 

@@ -1,8 +1,8 @@
 """Thresholds of LDPC ensembles and protographs."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,49 +11,55 @@ from numpy.typing import ArrayLike
 from .. import phy
 from ..core import checks
 from ..core.checks import Array
-from ..phy.limits.information import bpsk_snr, j, j_inverse
-from . import densities
+from ..phy.limits.information import bpsk_snr
+from . import densities, protographs
 from .nodes import Degrees, edge_shares
+from .searching import SOLVED, UndecidedError, converges, least
+from .stability import has_floor, stability_limit
 
-_MOST_ITERATIONS = 20_000
-_STALLED = 1e-5
 _MOST_EDGES = 10_000
 _HIGHEST_DB = 20.0
+_TOLERANCE_DB = 0.002
+_ERASURE_TOLERANCE = 2e-5
+#: An entropy above this just before the threshold shows a waterfall, and not the slow fall of an error floor.
+_UNDECODED = 1e-3
+_FLOOR = "its nodes of degree 1 or 2 leave errors on every channel"
 
 
-def converges(entropies: Iterable[float]) -> bool:
-    """Whether the entropy that is left after each iteration falls to nothing."""
-    before = math.inf
-    for count, left in enumerate(itertools.islice(entropies, _MOST_ITERATIONS)):
-        if left < densities.SOLVED:
-            return True
-        if count > 10 and left > before * (1 - _STALLED):  # Information needs some iterations to pass punctured nodes.
-            return False
-        before = left
-    return False
+def _deviation(rate: float, ebn0_db: float) -> float:
+    return math.sqrt(8 * rate * 10 ** (ebn0_db / 10))
 
 
-def least(works: Callable[[float], bool], start: float, step: float, last: float, tolerance: float) -> float:
-    """The least value that works, searching up from one that cannot in growing steps; infinite if `last` fails."""
-    low = start
-    while not works(high := min(low + step, last)):
-        if high == last:
-            return math.inf
-        low = high
-        step *= 2
-    while high - low > tolerance:
-        middle = (low + high) / 2
-        low, high = (low, middle) if works(middle) else (middle, high)
-    return (low + high) / 2
+def _on_awgn(rate: float, stable_below: float, works: Callable[[float], bool | None]) -> float:
+    """The least Eb/N0 at which BPSK's LLRs, given by their deviation, are enough.
 
-
-def _on_awgn(rate: float, works: Callable[[float], bool]) -> float:
-    """The least Eb/N0 at which BPSK's LLRs, given by their deviation, are enough."""
-    limit = 10 * math.log10(bpsk_snr(rate) / rate)
-    found = least(lambda db: works(math.sqrt(8 * rate * 10 ** (db / 10))), limit - 0.2, 0.5, _HIGHEST_DB, 0.002)
-    if math.isinf(found):
+    Their Bhattacharyya parameter, exp(-Es/N0), must also be below `stable_below`.
+    """
+    if not stable_below:
+        raise ValueError(f"the ensemble has no threshold: {_FLOOR}")
+    stable_db = 10 * math.log10(-math.log(stable_below) / rate) if stable_below < 1 else -math.inf
+    limit_db = 10 * math.log10(bpsk_snr(rate) / rate)
+    ends = max(stable_db + _TOLERANCE_DB / 2, limit_db - 3), _HIGHEST_DB
+    start = max(limit_db - 0.2, ends[0])
+    found = least(lambda db: works(_deviation(rate, db)), start, 0.5, ends, _TOLERANCE_DB)
+    if found == math.inf or stable_db > _HIGHEST_DB:
         raise ValueError(f"the ensemble has no threshold: decoding leaves errors even at Eb/N0 = {_HIGHEST_DB:g} dB")
-    return found
+    if max(found, stable_db) < limit_db - 3:
+        raise ValueError("no threshold was found: the method fails here, since it decodes 3 dB past the capacity")
+    return max(found, stable_db)
+
+
+def _on_erasures(rate: float, stable_below: float, works: Callable[[float], bool | None]) -> float:
+    """The greatest erasure probability that works, and is below `stable_below`."""
+    most = min(stable_below, 1 - rate)
+    if most < _ERASURE_TOLERANCE:
+        return most if works(most / 2) else 0.0
+    ends = 1 - most + _ERASURE_TOLERANCE / 2, 1.0
+    try:
+        arrives = least(lambda share: works(1 - share), ends[0], 0.1, ends, _ERASURE_TOLERANCE)
+    except UndecidedError as error:
+        raise UndecidedError(1 - error.high, 1 - error.low) from None
+    return min(max(1 - arrives, 0.0), most)
 
 
 def _checked_rate(rate: float) -> float:
@@ -83,6 +89,9 @@ def _entropies(variable: dict[int, float], check: dict[int, float], sigma: float
 def evolution_threshold(variable: Degrees, check: Degrees, channel: str = "awgn") -> float:
     """The threshold of an LDPC ensemble under belief propagation, by density evolution (Richardson and Urbanke, 2001).
 
+    Past it the error rate falls to zero, so it meets the stability condition. If the evolution runs out of iterations,
+    a ValueError gives the range in which the threshold lies.
+
     Args:
         variable: The variable nodes' degree; or lambda, the share of the edges at each degree, as a mapping or as text
             such as "2:0.3 3:0.7".
@@ -99,61 +108,12 @@ def evolution_threshold(variable: Degrees, check: Degrees, channel: str = "awgn"
     nodes = [sum(share / degree for degree, share in side.items()) for side in (lambdas, rhos)]
     rate = _checked_rate(1 - nodes[1] / nodes[0])
     if checks.choice("channel", channel, ("awgn", "bec")) == "awgn":
-        return _on_awgn(rate, lambda sigma: converges(_entropies(lambdas, rhos, sigma)))
+        growth = lambdas.get(2, 0) * sum(share * (degree - 1) for degree, share in rhos.items())
+        return _on_awgn(rate, 1 / max(growth, 1), lambda sigma: converges(_entropies(lambdas, rhos, sigma)))
     erased = np.geomspace(1e-7, 1, 20_001)
     from_checks = 1 - sum(share * (1 - erased) ** (degree - 1) for degree, share in rhos.items())
     passed = sum(share * from_checks ** (degree - 1) for degree, share in lambdas.items())
     return float(1 / np.max(passed / erased))
-
-
-def _others(values: Array, nodes: Array, counts: Array) -> tuple[Array, Array]:
-    """For each kind of edge, the sum over the other edges of its node; and each node's sum over all."""
-    totals = np.bincount(nodes, counts * values)
-    return np.maximum(totals[nodes] - values, 0), totals
-
-
-def _exit_entropies(base: Array, channel: Array, is_erasure: bool) -> Iterator[float]:
-    """Information is kept in the form that adds at a node: -log of the erasure probability, or a variance."""
-
-    def adding(information: Array) -> Array:
-        capped = np.clip(information, 0, 1 - 1e-15)
-        return np.asarray(-np.log1p(-capped) if is_erasure else j_inverse(capped) ** 2)
-
-    def information(summed: Array) -> Array:
-        return np.asarray(-np.expm1(-summed) if is_erasure else j(np.sqrt(summed)))
-
-    rows, columns = np.nonzero(base)
-    counts = base[rows, columns]
-    own = adding(channel)
-    from_checks = np.zeros(len(rows))
-    while True:
-        others, totals = _others(adding(from_checks), columns, counts)
-        yield float(1 - information(totals + own).mean())
-        to_checks = information(others + own[columns])
-        from_checks = 1 - information(_others(adding(1 - to_checks), rows, counts)[0])
-
-
-def _without_each(values: Array, combine: Callable[[Array, Array], Array], unit: Array) -> Array:
-    before = list(itertools.accumulate(values[:-1], combine, initial=unit))
-    after = list(itertools.accumulate(values[:0:-1], combine, initial=unit))[::-1]
-    return combine(np.array(before), np.array(after))
-
-
-def _density_entropies(base: Array, is_sent: Array, sigma: float) -> Iterator[float]:
-    rows, columns = (np.repeat(each, base[base > 0]) for each in np.nonzero(base))
-    of_checks = [np.flatnonzero(rows == row) for row in range(base.shape[0])]
-    of_bits = [np.flatnonzero(columns == column) for column in range(base.shape[1])]
-    own = densities.transform(np.where(is_sent[:, None], densities.gaussian(sigma), densities.ERASED))
-    messages = densities.restored(own[columns])
-    while True:
-        for edges in of_checks:
-            messages[edges] = _without_each(messages[edges], densities.box, densities.CERTAIN)
-        transformed = densities.transform(messages)
-        posteriors = own * [transformed[edges].prod(axis=0) for edges in of_bits]
-        yield float(densities.transformed_entropy(posteriors).mean())
-        for edges, channel in zip(of_bits, own, strict=True):
-            transformed[edges] = channel * _without_each(transformed[edges], np.multiply, np.ones_like(channel))
-        messages = densities.restored(transformed)
 
 
 def _protograph(base: Any, punctured: ArrayLike) -> tuple[Array, Array]:
@@ -184,6 +144,11 @@ def protograph_threshold(
 ) -> float:
     """The threshold of a protograph, following each of its edges apart (Liva and Chiani, 2007).
 
+    Past it the error rate of every variable node falls to zero, as for `evolution_threshold`. On the erasure channel it
+    is found to 5e-5. Nodes of degree 1 can leave an error floor on every channel. If the waterfall reaches below 1e-7
+    all the same, its place is given with a warning. Otherwise there is no threshold: that is 0 for erasures, and a
+    ValueError on AWGN.
+
     Args:
         base: The number of edges between each check and variable node, of shape (checks, variables); or a
             quasi-cyclic `LdpcCode`.
@@ -199,9 +164,25 @@ def protograph_threshold(
     counts, is_sent = _protograph(base, punctured)
     rate = _checked_rate((counts.shape[1] - counts.shape[0]) / max(is_sent.sum(), 1e-9))
     checks.choice("method", method, ("exit", "density"))
-    if checks.choice("channel", channel, ("awgn", "bec")) == "bec":
-        arrives = least(lambda share: converges(_exit_entropies(counts, share * is_sent, True)), rate, 0.1, 1, 5e-5)
-        return max(1 - arrives, 0.0)
-    if method == "exit":
-        return _on_awgn(rate, lambda sigma: converges(_exit_entropies(counts, j(sigma) * is_sent, False)))
-    return _on_awgn(rate, lambda sigma: converges(_density_entropies(counts, is_sent, sigma)))
+    is_erasure = checks.choice("channel", channel, ("awgn", "bec")) == "bec"
+
+    def on_erasures(erasure: float, solved: float = SOLVED) -> bool | None:
+        return protographs.exit_converges(counts, -math.log(max(erasure, 1e-30)) * is_sent, True, solved)
+
+    def on_awgn(sigma: float, solved: float = SOLVED) -> bool | None:
+        if method == "exit":
+            return protographs.exit_converges(counts, sigma**2 / 8 * is_sent, False, solved)
+        channels = np.where(is_sent[:, None], densities.gaussian(sigma), densities.ERASED)
+        return converges(protographs.density_entropies(counts, channels), solved)
+
+    stable_below = stability_limit(counts, is_sent)
+    found = _on_erasures(rate, stable_below, on_erasures) if is_erasure else _on_awgn(rate, stable_below, on_awgn)
+    if not has_floor(counts, is_sent):
+        return found
+    if is_erasure:
+        if not found or on_erasures(found + 2 * _ERASURE_TOLERANCE, _UNDECODED):
+            return 0.0
+    elif on_awgn(_deviation(rate, found - 2 * _TOLERANCE_DB), _UNDECODED):
+        raise ValueError(f"the ensemble has no threshold: {_FLOOR}")
+    warnings.warn(f"the threshold of base is that of its waterfall, since {_FLOOR}", stacklevel=2)
+    return found

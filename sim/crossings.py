@@ -77,6 +77,16 @@ def _around(curve: _Curve) -> Array:
     return np.unique(chosen)
 
 
+def _between_points(curve: _Curve) -> Estimate:
+    """Where no parabola falls through the target, the straight line between the two points around it does."""
+    first = np.flatnonzero(curve.level <= 0)[0]
+    pair = [first, max(first - 1, 0)]
+    value = float(np.interp(0, curve.level[pair], curve.at[pair]))
+    too_low = curve.at[:first][(curve.level > _Z * curve.spread)[:first]]
+    too_high = curve.at[first:][(curve.level < -_Z * curve.spread)[first:]]
+    return Estimate(value, float(too_low.max(initial=-np.inf)), float(too_high.min(initial=np.inf)))
+
+
 def _crossing(results: Results, target: float, x: str, y: str) -> Estimate:
     curve = _curve(results, target, x, y)
     if len(set(curve.at)) < 2 or not curve.level[0] >= 0 >= curve.level.min():
@@ -95,7 +105,9 @@ def _crossing(results: Results, target: float, x: str, y: str) -> Estimate:
     fitted = by_point @ (level / spread)
     margin = _Z * np.linalg.norm(by_point, axis=1)
     falls = np.flatnonzero((fitted[:-1] > 0) & (fitted[1:] <= 0))
-    place = falls[0] if len(falls) else int(np.argmin(np.abs(fitted)))
+    if not len(falls):
+        return _between_points(curve)
+    place = falls[0]
     value = np.interp(0, -fitted[place : place + 2], grid[place : place + 2])
     # The interval holds every x at which the fitted rate may be the target (Fieller's theorem).
     too_low = grid[: place + 1][(fitted > margin)[: place + 1]]

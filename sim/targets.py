@@ -170,7 +170,7 @@ def required_snr(
         return RequiredSnr(crossings.crossing(results, target, y=y, x=x), x, results)
 
     search = _Search(simulate, y, target, most_frames)
-    search.bracket(float(points[0].values.get(x) or 0))
+    search.bracket(checks.number(f"{x}, where the search starts,", points[0].values.get(x) or 0, -100, 100))
     at = round(found().snr.value, 2)
     search.rows[at] = simulate(at, most_frames, {})
     return found()

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -146,4 +147,7 @@ def line_network(
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if worth_more(middle) else (low, middle)
+    if low == _most_sent(size) and worth_more(low - 1):
+        message = f"the bound still rises at sent = {low:,}, the most for size = {size}, so this line is not the best"
+        warnings.warn(message, stacklevel=2)
     return sending(low)

@@ -18,8 +18,8 @@ from ...core.checks import Array
 from ...phy.limits.information import j_inverse
 from .. import densities
 from ..curves import Curve
-from ..evolution import converges, least
 from ..information import gaussian_prior
+from ..searching import converges, least
 from .link import Link
 
 _STEP_DB = 0.25
@@ -106,13 +106,23 @@ class Ensemble(NamedTuple):
             message = densities.restored(self.shares @ by_degree)
             yield float(densities.entropy(message)[0])
 
-    def threshold(self, detected: Detected, near: float) -> float:
-        def works(ebn0_db: float) -> bool:
-            return converges(self._entropies(detected.at(ebn0_db)))
+    def _is_stable(self, family: Array) -> bool:
+        """Whether the last errors die out. They spread through message bits of degree 2, and along the staircase."""
+        parameter = float(densities.bhattacharyya(family[-1]))
+        fewer, extra = divmod(spread := max(self.spread, 1), 1)
+        others = fewer - 1 + extra * (fewer + 1) / spread
+        growth = self.shares[self.degrees == 2].sum() * parameter
+        return bool(growth * (others * (1 - parameter) + 2 * spread * parameter) < 1 - parameter)
 
-        while works(near := near - 0.05):
-            near -= 0.1
-        return least(works, near, 0.1, near + 30, 0.004)
+    def threshold(self, detected: Detected, near: float) -> float:
+        def works(ebn0_db: float) -> bool | None:
+            family = detected.at(ebn0_db)
+            return self._is_stable(family) and converges(self._entropies(family))
+
+        found = least(works, near - 0.05, 0.1, (near - 30, near + 30), 0.004)
+        if math.isinf(found):
+            raise ValueError(f"the design has no threshold between Eb/N0 = {near - 30:.1f} and {near + 30:.1f} dB")
+        return found
 
     def curves(self, family: Array) -> tuple[Curve, Curve]:
         """Those of the message bits and of the checks with their staircase, at the densities that decoding meets."""

@@ -15,9 +15,9 @@ from ...phy.modem.constellations import MAX_JOINT_BITS
 from ...phy.scheme.modem_choice import OF_THE_EQUALISER
 from ..components import Outer
 from ..curves import Curve, transfer_curve
-from ..evolution import least
 from ..information import gaussian_prior
 from ..receivers import Receiver
+from ..searching import least
 from ..thresholds import crossing
 from .link import OF_THE_LINK, Link
 from .result import WATERFALL_BER, Design
@@ -105,7 +105,10 @@ def _needed_information(model: phy.Ber, rng: np.random.Generator) -> float:
     def works(information: float) -> bool:
         return bool(np.mean(model.decide(gaussian_prior(word, information, 0)).bits != payload) <= WATERFALL_BER)
 
-    return min(least(works, model.bits / model.coded_bits - 0.05, 0.3, 1, 0.002), 0.9999)
+    needed = least(works, model.bits / model.coded_bits - 0.05, 0.3, (0, 1), 0.002)
+    if math.isinf(needed):
+        raise ValueError(f"code {checks.brief(model.code)} does not cross a BER of 1e-4 at any quality of its input")
+    return needed
 
 
 def design_labelling(*, ebn0_db: float | None = None, seed: int = 0, **scheme: Any) -> Design:

@@ -110,7 +110,9 @@ class Design:
             figures.save(figure, path)
         return figure
 
-    def verify(self, bits: int = 2_000_000, *, seed: int = 0, workers: int | None = None) -> Verification:
+    def verify(
+        self, bits: int = 2_000_000, *, seed: int = 0, workers: int | None = None, out: files.PathLike | None = None
+    ) -> Verification:
         """Simulate at and around the threshold, in steps that suit the length, until the waterfall is passed.
 
         Args:
@@ -118,6 +120,7 @@ class Design:
                 BER is within ten times 1e-4.
             seed: Selects the random streams.
             workers: As for `sim.run`.
+            out: A result file that keeps the counts, so that the same call resumes after an interruption.
         """
         link = self._link
         frames = max(16, checks.integer("bits", bits, 1) // link.bits // 16 * 16)
@@ -132,7 +135,7 @@ class Design:
             )
             for errors in (16, None):
                 limits = {"errors": errors, "max_frames": frames, "seed": seed, "workers": 1 if link.stage else workers}
-                results = sim.run(model, {**values, **point}, **limits)  # type: ignore[arg-type]
+                results = sim.run(model, {**values, **point}, out=out, **limits)  # type: ignore[arg-type]
                 parameters[:] = results.parameters
                 rows[index] = row = results[0]
                 if row["ber"] > 10 * WATERFALL_BER or row["frames"] >= frames:

@@ -1,12 +1,14 @@
 """`softhop design`."""
 
+import hashlib
 import json
 import math
 import shlex
+import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from cyclopts import App, Parameter
 
@@ -26,7 +28,7 @@ class DesignOptions:
         channel: awgn (default), rayleigh or rician.
         k_factor: Direct over scattered power of a Rician channel.
         ebn0: An Eb/N0 in dB at which the design must work.
-        verify: Simulate the result beside the prediction.
+        verify: Simulate the result beside the prediction. If that is interrupted, the same command resumes it.
         seed: Selects the measurements and any random choices (default 0).
         workers: Processes for --verify (default: one for each core).
         out: For ldpc the matrix, FILE.alist or FILE.qc (default ldpc.alist); else a scenario for `softhop run`.
@@ -161,6 +163,23 @@ def _options(values: dict[str, Any]) -> Iterable[str]:
             yield str(value)
 
 
+def _refuse_to_replace(out: Path) -> NoReturn:
+    raise FileExistsError(f"{out} exists; write to another file, or pass --overwrite")
+
+
+def _holds(out: Path, write: Callable[[Path], object]) -> bool:
+    """Whether a file is just what `write` makes, as it is when a command is run again after an interruption."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(fresh := Path(folder, out.name))
+        return out.stat().st_size == fresh.stat().st_size and out.read_bytes() == fresh.read_bytes()
+
+
+def _counts_beside(plot: Path, design: "Design", seed: int) -> Path:
+    """Where a verification keeps its counts until it ends. The name is that of this design alone."""
+    digest = hashlib.sha256(repr((design.values, seed)).encode()).hexdigest()[:8]
+    return plot.with_name(f"{plot.stem[:100]}.unfinished-{digest}.csv")
+
+
 def _run(
     command: str,
     profile_title: str,
@@ -169,24 +188,31 @@ def _run(
     out: Path | None,
     write: Callable[["Design", Path], dict[str, Any]] = _write_scenario,
 ) -> None:
+    from ...core import checks
     from ...phy.turbo.outer_codes import spelled
 
     plot = options.plot or (out.with_suffix(".png") if out and out.name else Path(f"{command}.png"))
     check_outputs(out, plot)
     if out and write is _write_scenario and out.suffix.lower() != ".toml":
         raise ValueError(f"--out must end in .toml, got {str(out)!r}")
-    if out and out.exists() and not options.overwrite:
-        raise FileExistsError(f"{out} exists; write to another file, or pass --overwrite")
+    kept = out if out and out.exists() and not options.overwrite else None
+    if kept and not options.verify:
+        _refuse_to_replace(kept)
     if options.workers is not None and not options.verify:
         raise ValueError(f"--workers {options.workers} does not apply without --verify")
+    if options.workers is not None:
+        checks.integer("--workers", options.workers, 1)
     with notices():
         design = make()
+        if kept and not _holds(kept, lambda path: write(design, path)):
+            _refuse_to_replace(kept)
         values = write(design, out) if out else dict(design.values)
         print(f"{profile_title}: {spelled({key: round(share, 4) for key, share in design.profile.items()})}")
         print(f"predicted threshold: Eb/N0 = {design.threshold:.3f} dB")
         print(f"capacity: Eb/N0 = {design.limit:.3f} dB, a gap of {design.gap:.3f} dB")
         print(f"simulate it with: softhop ber {shlex.join(_options(values))}", flush=True)
-        checked = design.verify(seed=options.seed, workers=options.workers) if options.verify else None
+        counts = _counts_beside(plot, design, options.seed)
+        checked = design.verify(seed=options.seed, workers=options.workers, out=counts) if options.verify else None
     if checked:
         print(checked.results)
         if math.isnan(checked.waterfall):
@@ -197,4 +223,6 @@ def _run(
             found = "no errors" if is_clean else "BER 1e-4"
             print(f"simulated waterfall: {found} at {checked.waterfall:.2f} dB, {offset:+.2f} dB from the prediction")
     design.chart(plot, checked)
+    if checked:
+        counts.unlink()
     wrote(out, plot)

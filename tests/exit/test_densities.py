@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from softhop import exit, phy
-from softhop.exit import densities, evolution
+from softhop.exit import densities, protographs
 
 
 def erasures(share):
@@ -60,30 +60,6 @@ def test_a_magnitude_is_replaced_by_what_its_errors_bear_out(magnitude, count, w
     assert densities.measured(llr, bits) == pytest.approx(flips(expected), abs=1e-6)
 
 
-def test_when_decoding_has_converged():
-    assert evolution.converges([0.5] * 11 + [9e-7])
-    assert not evolution.converges([0.5] * 12 + [9e-7])
-    assert evolution.converges([*(0.5 * (1 - 1.5e-5) ** np.arange(100)), 0])
-    assert not evolution.converges([*(0.5 * (1 - 0.8e-5) ** np.arange(100)), 0])
-    assert not evolution.converges([*(0.5 * 0.9 ** np.arange(50)), 1.5e-6])
-
-
-def test_the_least_value_that_works():
-    tried = []
-    assert evolution.least(lambda x: tried.append(x) or x > 5.3, 1, 0.5, 20, 0.01) == pytest.approx(5.3, abs=0.005)
-    assert tried[:4] == [1.5, 2.5, 4.5, 8.5]
-    assert evolution.least(lambda x: x > 21, 1, 0.5, 20, 0.01) == np.inf
-
-
-def test_a_search_on_awgn_starts_below_capacity_and_ends_at_20_db():
-    def found(ebn0_db):
-        return evolution._on_awgn(0.5, lambda sigma: sigma**2 > 4 * 10 ** (ebn0_db / 10))
-
-    assert [found(db) for db in (0.05, 3.21, 19.9)] == pytest.approx([0.05, 3.21, 19.9], abs=0.001)
-    with pytest.raises(ValueError, match="even at Eb/N0 = 20 dB"):
-        found(20.1)
-
-
 BASE = np.array([[1, 2, 0, 1, 0], [0, 3, 1, 1, 1], [1, 1, 2, 0, 2]])
 IS_SENT = np.array([1, 0, 1, 1, 1], bool)
 
@@ -104,22 +80,9 @@ def erased_after(erasure, iterations):
         )
 
 
-def test_both_methods_follow_every_edge_of_a_punctured_protograph(monkeypatch):
-    expected = list(erased_after(0.35, 4))
-    by_exit = evolution._exit_entropies(BASE, 0.65 * IS_SENT, True)
-    assert list(itertools.islice(by_exit, 5)) == pytest.approx([(4 * 0.35 + 1) / 5, *expected])
-    monkeypatch.setattr(densities, "gaussian", erasures)
-    by_density = evolution._density_entropies(BASE, IS_SENT, 0.35)
-    assert list(itertools.islice(by_density, 4)) == pytest.approx(expected, abs=1e-4)
-
-
-def test_an_irregular_ensemble_on_erasures(monkeypatch):
-    monkeypatch.setattr(densities, "gaussian", erasures)
-    erased = 0.4
-    for found in itertools.islice(evolution._entropies({2: 0.3, 5: 0.7}, {4: 0.2, 5: 0.3, 8: 0.5}, 0.4), 4):
-        back = 1 - 0.2 * (1 - erased) ** 3 - 0.3 * (1 - erased) ** 4 - 0.5 * (1 - erased) ** 7
-        erased = 0.4 * (0.3 * back + 0.7 * back**4)
-        assert found == pytest.approx(erased, abs=1e-5)
+def test_densities_follow_every_edge_of_a_punctured_protograph():
+    found = protographs.density_entropies(BASE, np.where(IS_SENT[:, None], erasures(0.35), densities.ERASED))
+    assert [each.mean() for each in itertools.islice(found, 4)] == pytest.approx(list(erased_after(0.35, 4)), abs=1e-9)
 
 
 def test_a_punctured_code_stands_for_its_protograph_on_erasures():
@@ -129,13 +92,6 @@ def test_a_punctured_code_stands_for_its_protograph_on_erasures():
     found = exit.protograph_threshold(phy.LdpcCode(base, lifting=5, punctured=range(30, 35)), channel="bec")
     exact = optimize.minimize_scalar(lambda x: x / (1 - (1 - x) ** 5) ** 2, bounds=(0.1, 0.9)).fun
     assert found == pytest.approx(exact, abs=1e-4)
-
-
-@pytest.mark.parametrize(("method", "function"), [("exit", "_exit_entropies"), ("density", "_density_entropies")])
-def test_each_method_has_its_own_evolution(monkeypatch, method, function):
-    monkeypatch.setattr(evolution, function, lambda *_: [1.0])
-    with pytest.raises(ValueError, match="no threshold"):
-        exit.protograph_threshold([[3, 3]], method=method)
 
 
 def lifted(**options):
@@ -168,8 +124,3 @@ def test_nodes_of_degree_one_pass_on_the_channel_with_its_interval():
         exit.variable_curve(3, 1.5)
     with pytest.raises(ValueError, match="degrees must be between 1 and 1,000,"):
         exit.check_curve(0)
-
-
-def test_the_search_starts_just_below_the_capacity_of_its_rate():
-    """BPSK at the rate 1/3 needs -0.495 dB."""
-    assert evolution._on_awgn(1 / 3, lambda sigma: True) == pytest.approx(-0.495 - 0.2, abs=0.003)

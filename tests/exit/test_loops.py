@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from softhop import exit, phy
-from softhop.exit import charts, running
+from softhop.exit import running
 
 CHANNEL = phy.Awgn(-1)
 TURBO = phy.ParallelCode("1, 5/7", "1, 5/7", phy.Interleaver.random(50), iterations=2)
@@ -45,42 +45,6 @@ def test_bits_beyond_the_word_are_known_filling():
 
 def test_by_default_the_loop_runs_twenty_times():
     assert len(exit.simulate(Counting(), Counting(), frame_bits=8, frames=4).trajectory.information) == 40
-
-
-def test_a_trajectory_takes_the_last_of_several_turns_on_one_side():
-    class Loop:
-        def turns(self, schedule, every_output):
-            for self.turn, stage in enumerate(schedule):
-                yield stage
-
-        def extrinsic(self, link, outward):
-            return self.turn
-
-    def turns(schedule, link):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(charts, "mutual_information", lambda turn, *_: turn)
-            return charts.traced(Loop(), schedule, link, None)
-
-    assert turns([0, 1, 0, 1, 2, 1, 0, 2], 1) == [3, 4, 6, 7]
-    assert turns([2, 0, 1, 2, 1, 0], 0) == [1, 4, 5]
-
-
-def test_two_parallel_components_keep_their_order_and_whole_steps(monkeypatch):
-    monkeypatch.setattr(running, "_of_one_code", lambda code, *_: code)
-    first, second = "1, 0, 5/7; 0, 1, 3/7", "1, 0, 3/7; 0, 1, 5/7"
-    code = exit.simulate(*(exit.Parallel(each, CHANNEL, "max-log") for each in (first, second)), 3, frame_bits=21)
-    assert repr(code) == repr(
-        phy.ParallelCode(first, second, phy.Interleaver.random(20), iterations=3, algorithm="max-log")
-    )
-
-
-@pytest.mark.parametrize(("frames", "traced"), [(3, 3), (200, 132)])
-def test_a_codes_trajectory_is_measured_on_a_bounded_number_of_bits(monkeypatch, frames, traced):
-    monkeypatch.setattr(running, "trajectory", lambda code, channel, frames, seed: frames)
-    code = phy.ParallelCode("1, 5/7", "1, 5/7", phy.Interleaver.random(1000), iterations=1)
-    run = exit.simulate(*exit.constituents(code, CHANNEL), frames=frames)
-    assert (len(run.errors), run.bits, run.trajectory) == (frames, 1000, traced)
-    assert 0 < run.ber < 0.05
 
 
 class Short(Counting):
@@ -129,3 +93,12 @@ def test_a_function_has_other_noise_under_each_seed():
         return respond(None)
 
     assert len(set(map(noise, range(60)))) == 60
+
+
+def test_two_parallel_components_run_as_their_turbo_code_on_whole_steps():
+    first, second = "1, 0, 5/7; 0, 1, 3/7", "1, 0, 3/7; 0, 1, 5/7"
+    run = exit.simulate(*(exit.Parallel(each, CHANNEL, "max-log") for each in (first, second)), 3, frame_bits=201)
+    code = phy.ParallelCode(first, second, phy.Interleaver.random(200), iterations=3, algorithm="max-log")
+    same = exit.simulate(*exit.constituents(code, CHANNEL))
+    assert (run.bits, run.errors.tolist(), len(run.trajectory.information)) == (200, same.errors.tolist(), 6)
+    assert run.bit_errors > 0

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from helpers import assert_estimate
 from scipy import optimize, stats
 
 from softhop import exit, phy
-from softhop.exit import receivers, thresholds
+from softhop.exit import thresholds
 
 SMALL = {"points": 3, "bits": 2000}
+#: Its decoder hands each copy of a bit the other one, so a tunnel leads as far as the channel's own information.
+REPEATED = {"code": "1, 1", "termination": "truncated"}
 SERIAL = {"code": "5, 7", "inner": "2/3", "bits": 100}
 
 
@@ -36,71 +39,11 @@ def protograph_code(**options):
     ],
     ids=lambda each: each["code"] if isinstance(each, dict) else "",
 )
-def test_the_two_sides(monkeypatch, values, labels, second_is_fixed):
-    measured = []
-
-    def curve(component, seed, bits):
-        measured.append(seed)
-        return exit.Curve.from_points([0, 1], [0.5, 0.5], component.label)
-
-    monkeypatch.setattr(receivers, "transfer_curve", curve)
-    receiver = exit.Receiver(phy.Ber(**values))
-    assert tuple(each.label for each in receiver.curves(seed=3, bits=100)) == labels
-    assert receiver._second_is_fixed == second_is_fixed
-    # Each side has a stream of its own, and one that does not see the channel is measured only once.
-    receiver._curves(-7.0, seed=3, bits=100)
-    assert sorted(measured) == ([6, 6] if "nodes" in labels[0] else [6, 6, 7] + [7] * (not second_is_fixed))
-
-
-@pytest.mark.parametrize(
-    ("values", "is_consistent"),
-    [({}, True), ({"demapper": "max-log"}, False), ({"snr_mismatch_db": 1}, False)],
-)
-def test_only_an_exact_detector_gives_true_llrs(values, is_consistent):
-    assert exit.Receiver(phy.Ber(modulation="8psk", **values))._detector(1).consistent == is_consistent
-
-
-@pytest.mark.parametrize("level", [{"ebn0_db": 2.5}, {"esn0_db": 2.5 + 10 * math.log10(98 / 200)}])
-def test_levels_are_eb_over_n0(level):
-    receiver = exit.Receiver(phy.Ber(code="5, 7", bits=98, **level))
-    assert receiver._own_db == pytest.approx(2.5)
-    assert receiver._channel(0).noise_variance == pytest.approx(200 / 98 / 2)
-    assert exit.Receiver(phy.Ber(ebn0_db=0))._own_db == 0
-
-
-@pytest.mark.parametrize(("channel", "probability"), [("bec", 0.2), ("bsc", 0.1)])
-def test_probabilities_are_sought_as_log_odds(channel, probability):
-    """Both of these are a fifth of the way to a useless channel."""
-    receiver = exit.Receiver(phy.Ber(channel=channel, probability=probability))
-    assert receiver._own_db == pytest.approx(10 * math.log10(4))
-    assert receiver._channel(10 * math.log10(9)).probability == pytest.approx(probability / 2)
-    assert [receiver._to_db(0), receiver._to_db(1)] == pytest.approx([90, -90])
-
-
-def opening_at(level, model):
-    """A receiver whose first curve is level at the model's information, and whose tunnel opens at `level`."""
-    receiver = exit.Receiver(model)
-    sign = 1 if model.probability is None else -1
-
-    def curves(db, **_):
-        height = min(max(0.5 + sign * (receiver._from_db(db) - level) / 10, 0.01), 0.99)
-        first = exit.Curve("", [0, 1], *np.outer([height, height - 0.002, height + 0.001], [1, 1]))
-        return first, exit.Curve.from_points([0, 1], [0, 1])
-
-    receiver._curves = curves
-    return receiver
-
-
-@pytest.mark.parametrize("searched", [(), (-3, 4)])
-def test_a_threshold_in_db_and_its_interval(searched):
-    found = opening_at(1.7, phy.Ber()).threshold(*searched, reach=0.5)
-    assert found == pytest.approx((1.7, 1.69, 1.72), abs=0.002)
-
-
-@pytest.mark.parametrize("searched", [(), (0.1, 0.6)])
-def test_a_threshold_as_a_probability_and_its_interval(searched):
-    found = opening_at(0.3, phy.Ber(channel="bec", probability=0.5)).threshold(*searched, reach=0.5)
-    assert found == pytest.approx((0.3, 0.28, 0.31), abs=0.001)
+def test_the_two_sides(values, labels, second_is_fixed):
+    worse = {"probability": 0.2} if "probability" in values else {"ebn0_db": -3}
+    one, other = (exit.Receiver(phy.Ber(**values | level)).curves(points=3, bits=500) for level in ({}, worse))
+    assert tuple(each.label for each in one) == labels
+    assert (one[1].extrinsic.tolist() == other[1].extrinsic.tolist()) == second_is_fixed
 
 
 @pytest.mark.parametrize(
@@ -117,37 +60,9 @@ def test_a_threshold_as_a_probability_and_its_interval(searched):
     ],
 )
 def test_bad_ranges(probability, searched, words):
-    model = phy.Ber(channel="bec" if probability else "awgn", probability=probability)
+    model = phy.Ber(**REPEATED, channel="bec" if probability else "awgn", probability=probability)
     with pytest.raises(ValueError, match=words):
-        opening_at(0.3, model).threshold(*searched, reach=0.5)
-
-
-def test_a_search_goes_outward_in_doubling_steps():
-    tried = []
-    assert thresholds.crossing(lambda db: tried.append(db) or db**3 + 100, 2, "it") == pytest.approx(-4.642, abs=0.002)
-    assert tried[:4] == [2, 1, -1, -5]
-    assert thresholds.crossing(lambda db: db - 32.5, 2, "it") == pytest.approx(32.5)
-    with pytest.raises(thresholds.NoCrossingError, match="it was not found between 2 and 33 dB"):
-        thresholds.crossing(lambda db: db - 33.5, 2, "it")
-
-
-def test_the_tunnels_width_is_relative_to_what_is_missing():
-    """An iteration from x gains 0.3 (1 - x) - 0.02, which is 0.2 of what is missing at x = 0.8."""
-    tunnel = thresholds.Tunnel(lambda db: [exit.Curve.from_points([0, 1], [0.28, 0.98])], 0.8)
-    assert tunnel._gain(0) == pytest.approx(0.2)
-
-
-def test_the_two_sides_of_a_threshold_are_measured_apart(monkeypatch):
-    seeds = set()
-
-    def curve(block, seed):
-        seeds.add(seed)
-        return exit.Curve.from_points([0, 1], [block, 1])
-
-    monkeypatch.setattr(thresholds, "transfer_curve", curve)
-    with pytest.raises(ValueError, match="already open"):
-        exit.threshold(lambda db: (0.5, 0.5), seed=4)
-    assert seeds == {8, 9}
+        exit.Receiver(model).threshold(*searched, reach=0.7, prior="erasure", **SMALL)
 
 
 def test_limits_at_a_rate_of_one_third():
@@ -161,30 +76,6 @@ def test_limits_at_a_rate_of_one_third():
     assert limit(channel="rayleigh") == pytest.approx(in_fading, abs=0.002)
     with pytest.raises(ValueError, match="a rate of 1 is above"):
         exit.Receiver(phy.Ber(code="uncoded")).limit()
-
-
-@pytest.mark.parametrize(
-    ("values", "equaliser"),
-    [
-        ({"taps": "proakis-b", "equaliser": "mmse", "modulation": "8psk", "demapper": "max-log"}, "map"),
-        ({"taps": "1 1 1 1", "equaliser": "mmse", "modulation": "8psk"}, "map"),
-        ({"taps": "1 1 1 1 1", "equaliser": "mmse", "modulation": "8psk"}, "mmse"),
-    ],
-)
-def test_the_limit_with_taps_is_the_area_of_the_best_equaliser_that_fits(monkeypatch, values, equaliser):
-    def curve(component, *_, prior, **__):
-        modem = component._channel._modem
-        assert (modem.equaliser, modem.mapper.demapper, prior) == (equaliser, "exact", "erasure")
-        height = 0.5 + (levels[-1] - model.to_esn0_db(4.2)) / 30
-        return exit.Curve.from_points([0, 1], [height, height])
-
-    levels = []
-    monkeypatch.setattr(receivers, "transfer_curve", curve)
-    monkeypatch.setattr(
-        receivers, "named_channel", lambda name, db, mapper, k: levels.append(db) or phy.Awgn(db, mapper)
-    )
-    model = phy.Ber(code="5, 7", termination="truncated", bits=600, **values)
-    assert exit.Receiver(model).limit() == pytest.approx(4.2, abs=0.002)
 
 
 def test_the_nodes_of_a_punctured_code_on_erasures():
@@ -246,20 +137,6 @@ def test_a_subclass_with_its_own_decoder_is_measured_whole():
     assert second.extrinsic.tolist() == [0, 0, 0]
 
 
-def test_an_interval_is_measured_from_the_gain_at_the_root():
-    """Here the root is off by 0.3 dB, on a gain of 0.1 a dB that may be 0.01 more or 0.02 less."""
-    tunnel = thresholds.Tunnel(None, 0.5)
-    tunnel._narrowest = lambda db: np.array([0, 0.01, -0.02]) + db / 10
-    assert tunnel._with_interval(0.3) == pytest.approx((0.3, 0.2, 0.5))
-
-
-@pytest.mark.parametrize(("decoder", "algorithm"), [("viterbi", "map"), ("log-map", "log-map"), ("max-log", "max-log")])
-def test_both_curves_get_the_options_and_the_second_the_decoder(monkeypatch, decoder, algorithm):
-    monkeypatch.setattr(receivers, "transfer_curve", lambda component, seed, **options: (component, options))
-    first, second = exit.Receiver(phy.Ber(code="5, 7", decoder=decoder)).curves(**SMALL)
-    assert (first[1], second[1], second[0]._algorithm) == (SMALL, SMALL, algorithm)
-
-
 @pytest.mark.parametrize("values", [SERIAL, {"code": "5, 7", "bits": 100}])
 def test_a_trajectory_follows_its_seed_and_has_its_label(values):
     receiver = exit.Receiver(phy.Ber(ebn0_db=0, **values))
@@ -268,10 +145,43 @@ def test_a_trajectory_follows_its_seed_and_has_its_label(values):
     assert first.label == "own"
 
 
-def test_the_channel_at_another_level_is_of_the_models_kind():
-    assert type(exit.Receiver(phy.Ber(channel="bsc", probability=0.1))._channel(3)) is phy.Bsc
-    rician = exit.Receiver(
-        phy.Ber(code="1, 1", termination="truncated", channel="rician", k_factor=9000, modulation="qpsk")
-    )
-    assert rician.limit() == pytest.approx(0.187, abs=0.003)
-    assert rician._detector(0).draw(np.random.default_rng(0), 1, 9)[0].shape == (1, 10)
+@pytest.mark.parametrize(
+    ("values", "searched", "expected"),
+    [
+        ({}, (), 10 * math.log10(exit.j_inverse(0.7) ** 2 / 4)),
+        ({}, (-3, 4), 10 * math.log10(exit.j_inverse(0.7) ** 2 / 4)),
+        ({"channel": "bec", "probability": 0.5}, (), 0.3),
+        ({"channel": "bec", "probability": 0.5}, (0.1, 0.6), 0.3),
+        ({"channel": "bsc", "probability": 0.2}, (), 0.05324),
+    ],
+)
+def test_a_threshold_is_where_the_channel_has_the_information_to_reach(values, searched, expected):
+    found = exit.Receiver(phy.Ber(**REPEATED, **values)).threshold(*searched, reach=0.7, points=3, bits=50_000)
+    assert_estimate(found, expected)
+    assert found.high - found.low < (0.03 if values else 0.4)
+
+
+@pytest.mark.parametrize("level", [{"ebn0_db": 2.5}, {"esn0_db": 2.5 - 10 * math.log10(2)}])
+@pytest.mark.parametrize("mismatch", [0, 4])
+def test_a_detector_is_measured_at_the_models_level_however_wrong_the_size_of_its_llrs(level, mismatch):
+    model = phy.Ber(**REPEATED, **level, snr_mismatch_db=mismatch)
+    found = exit.Receiver(model).curves(points=2, bits=200_000)[0].extrinsic
+    assert found == pytest.approx([exit.j(math.sqrt(4 * 10**0.25))] * 2, abs=0.008)
+
+
+def test_a_search_without_a_range_goes_either_way_and_says_where_it_gave_up():
+    assert thresholds.crossing(lambda db: db**3 + 100, 2, "it") == pytest.approx(-4.642, abs=0.002)
+    assert thresholds.crossing(lambda db: db - 22.5, 2, "it") == pytest.approx(22.5)
+    with pytest.raises(ValueError, match="it was not found between 2 and"):
+        thresholds.crossing(lambda db: -1, 2, "it")
+
+
+def test_the_limit_with_taps_is_that_of_the_channel_and_not_of_the_equaliser():
+    """With equally likely bits, the dicode channel carries half a bit from about 0.82 dB on."""
+    model = phy.Ber(**REPEATED, taps="1 -1", equaliser="mmse")
+    assert exit.Receiver(model).limit() == pytest.approx(0.82, abs=0.05)
+
+
+def test_the_limit_in_weak_fading_is_nearly_that_of_awgn():
+    model = phy.Ber(**REPEATED, channel="rician", k_factor=9000, modulation="qpsk")
+    assert exit.Receiver(model).limit() == pytest.approx(0.187, abs=0.003)

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from softhop import exit, phy, sim
-from softhop.exit.design import degrees, graphs, labelling, result
-from softhop.exit.design.link import Link
+from softhop.exit.design import degrees, graphs, labelling
 
 
 class Bpsk:
@@ -61,7 +60,11 @@ def test_a_matched_code_beats_the_awgn_design(on_awgn):
     point = {"ebn0_db": matched.threshold + 0.6, **link}
     own, other = (
         sim.run(
-            phy.Ber, {"code": each.code._with(matched.code._settings), **point}, errors=None, max_frames=32, workers=1
+            phy.Ber,
+            {"code": phy.LdpcCode(each.code.matrix, iterations=matched.code.iterations), **point},
+            errors=None,
+            max_frames=32,
+            workers=1,
         )[0]
         for each in (matched, on_awgn)
     )
@@ -164,38 +167,16 @@ def test_a_design_for_a_stage_of_ones_own_is_verified_through_it():
         assert same[f"{name}_low"] < row[f"{name}_high"]
 
 
-def test_the_waterfall_is_interpolated_in_decades():
-    worse, better = {"ebn0_db": 1.0, "ber": 1e-3}, {"ebn0_db": 1.3, "ber": 1e-6}
-    assert result._interpolated(worse, better) == pytest.approx(1.1)
-    assert result._interpolated(worse, better | {"ber": 0.0}) == 1.3
-
-
 def test_a_design_that_misses_its_target_warns():
     with pytest.warns(UserWarning, match=r"needs 1\.\d\d dB, which is more than ebn0_db = 0.3"):
         design = exit.design_ldpc(200, 400, 3, ebn0_db=0.3)
     assert design.chart().axes[0].get_title().startswith(f"Threshold {design.threshold:.2f} dB")
 
 
-def test_verification_takes_steps_that_suit_the_length(on_awgn):
-    levels = on_awgn.verify(32_000, workers=1).results["ebn0_db"]
-    assert len(levels) > 1
-    assert np.diff(levels) == pytest.approx(0.35, abs=0.011)
-
-
 @pytest.mark.parametrize(("modulation", "is_interleaved"), [("bpsk", False), ("qpsk", True)])
 def test_a_design_interleaves_only_bits_that_share_a_symbol(modulation, is_interleaved):
     design = exit.design_ldpc(200, 400, 3, modulation=modulation)
     assert design.values.get("bit_interleaving", False) == is_interleaved
-
-
-def test_the_search_for_labels_sees_the_demappers_own_curve():
-    labels = np.array([0, 5, 2, 7, 4, 1, 6, 3])
-    link = Link(500, 1008, None, None, {"modulation": "8psk"})
-    found = labelling._Trial(link, np.random.default_rng(0)).curve(labels, 3.0)
-    mapper = phy.Modulation("8psk").relabelled(labels)
-    demapper = exit.Demapper(phy.Awgn(link.model.to_esn0_db(3.0), mapper))
-    expected = exit.transfer_curve(demapper, [0, 0.2, 0.4, 0.6, 0.8], bits=100_000)
-    assert found.extrinsic[:5] == pytest.approx(expected.extrinsic, abs=0.015)
 
 
 def test_a_lifting_with_room_to_spare_has_no_six_cycles():

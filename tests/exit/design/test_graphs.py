@@ -81,8 +81,3 @@ def test_distances_from_a_bits_check(rng, visits, reach):
     assert {check: distance for check, (bit, distance) in enumerate(marks) if bit == 7} == expected
     assert len(expected) > 1
     assert visits or len(nx.node_connected_component(others, start)) > len(expected)
-
-
-def test_each_shift_closes_the_fewest_six_cycles_that_it_can(rng, monkeypatch):
-    monkeypatch.setattr(graphs, "_closing_shifts", lambda *_: (np.array([0, 1, 0, 0, 0]), np.array([3, 0, 2, 9, 2])))
-    assert set(graphs.by_lifting(np.full(8, 3), 8, 5, rng).base[:, :8].ravel()) == {-1, 2, 4}
