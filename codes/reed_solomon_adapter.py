@@ -37,6 +37,10 @@ class ReedSolomonCode(BlockCode):
 class ReedSolomonTransport(Transport):
     """Simulates by counting the different packets that arrive."""
 
+    @property
+    def _tells_edges_apart(self) -> bool:
+        return False
+
     def check(self, count: int) -> None:
         edges = len(self.routes._outward[0])
         rate = self.routes.rate

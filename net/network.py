@@ -1,6 +1,9 @@
 """A topology whose links lose packets, and a packet code carried across it."""
 
+import contextlib
+import copy
 import functools
+import itertools
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, Unpack
 
@@ -12,13 +15,13 @@ from ..codes.erasure import ErasureChannel, GilbertElliott, as_channel
 from ..codes.mixed.adapter import MixedCode
 from ..codes.packets.routes import Routes
 from ..codes.packets.transport import Transport
-from ..core import checks, files, streams
+from ..core import checks, files, streams, tables
 from ..core.checks import Array
 from ..core.streams import Rng
 from ..sim import Look
 from . import copying
 from .links import HarqLink
-from .topology import Topology, cuts
+from .topology import Topology, cuts, routing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +32,7 @@ Method = Literal["unlock", "joint"]
 Schedule = Literal["last", "spread"]
 
 _FLOW_UNIT = 2**40  # NetworkX's flows are reliable only in whole numbers.
+_MOST_SINKS_NAMED = 3
 
 
 def as_packet_code(
@@ -60,6 +64,17 @@ def _mean_rounds(channel: ErasureChannel) -> float:
     return channel.mean_rounds if isinstance(channel, HarqLink) else 1.0
 
 
+def _neighbours(routes: Any) -> dict[str, tuple[list[str], list[str]]]:
+    return {node: (list(routes.pred[node]), list(routes[node])) for node in routes}
+
+
+def _with_routes(topology: Topology, routes: Any) -> Topology:
+    if routes is not topology.routes:
+        topology = copy.copy(topology)
+        topology.routes = routes
+    return topology
+
+
 class Delivery(NamedTuple):
     """A file that reached every sink.
 
@@ -79,7 +94,8 @@ class Delivery(NamedTuple):
 class Network:
     """A topology with a channel on each link, and a rule at each node.
 
-    In every slot each link carries as many packets as its capacity, which lose independently of each other.
+    In every slot each link carries as many packets as its capacity, which lose independently of each other. Routes
+    to several sinks may have lower min-cuts than the whole graph, and a warning then says by how much.
 
     Args:
         topology: The nodes and routes.
@@ -93,7 +109,8 @@ class Network:
             those losses are independent.
 
     Attributes:
-        topology: As given.
+        topology: As given. Where the links' losses differ, its routes to a single sink may be turned to keep the
+            min-cut of the packets that survive.
         channels: The channel of each link of the routes, by (tail, head).
         rate: As given, or its default.
 
@@ -116,30 +133,94 @@ class Network:
     ) -> None:
         if not isinstance(topology, Topology):
             raise ValueError(f"topology must be a Topology, got {checks.brief(topology)}")
-        self.topology = topology
+        self._given = topology
         self._channel = channel
         self._burst = None if burst is None else checks.number("burst", burst, 1)
-        routes = topology.routes
         if isinstance(forwarding, str):
-            forwarding = routes if forwarding == "all" else [forwarding]
+            forwarding = topology.graph if forwarding == "all" else [forwarding]
         plain = {topology.node("forwarding", node) for node in forwarding}
         self._recodes = {
-            node: node not in plain and values.get("recode", True) for node, values in routes.nodes(data=True)
+            node: node not in plain and values.get("recode", True) for node, values in topology.graph.nodes(data=True)
         }
         most = min(topology.min_cuts().values())
         self.rate = most if rate is None else checks.integer("rate, which the min-cut limits,", rate, 1, most)
-        self._units = [(a, b) for a, b, capacity in routes.edges(data="capacity") for _ in range(capacity)]
-        number = {node: index for index, node in enumerate(routes)}
-        self._routes = Routes(
+        self._last_tried: tuple[PacketCode, Timing] | None = None
+        self._opened: dict[tuple[str, str], ErasureChannel] = {}
+
+    @functools.cached_property
+    def _weighs_links(self) -> bool:
+        """Whether the routes can be judged only by the links' losses, which may have to be measured first."""
+        links = [values | {"capacity": 1} for *_, values in self._given.graph.edges(data=True)]
+        return any(values != links[0] for values in links) and self._given._has_choices
+
+    @functools.cached_property
+    def topology(self) -> Topology:
+        given = self._given
+        if not given._has_choices:
+            return given
+        capacities = dict(cuts.capacities_of(given.graph))
+        for link in capacities if self._weighs_links else ():
+            capacities[link] = 0
+            with contextlib.suppress(ValueError, KeyError):  # A link needs a channel only if it is on the routes.
+                capacities[link] = self._surviving(link)
+        if len(given.sinks) == 1:
+            return _with_routes(given, given._routes_for(capacities))
+        short = cuts.shortfalls(given.routes, given.source, given._ranked(given.sinks), capacities)
+        if named := list(itertools.islice(short, _MOST_SINKS_NAMED + 1)):
+            shares = [f"{share:.1%} of the graph's min-cut to {sink!r}" for sink, share in named[:_MOST_SINKS_NAMED]]
+            more = ", and other sinks lose too" if len(named) > _MOST_SINKS_NAMED else ""
+            tables.warn(
+                f"the routes to several sinks use each link one way, and so keep only {', '.join(shares)}{more}; "
+                "to choose the directions, give a directed graph without cycles"
+            )
+        return given
+
+    @functools.cached_property
+    def _units(self) -> list[tuple[str, str]]:
+        """Each link of the routes, once for each packet that it carries in a slot."""
+        return [link for link, count in cuts.capacities_of(self.topology.routes).items() for _ in range(count)]
+
+    @functools.cached_property
+    def _routes(self) -> Routes:
+        number = {node: index for index, node in enumerate(self.topology.routes)}
+        return Routes(
             [(number[tail], number[head]) for tail, head in self._units],
-            [number[sink] for sink in topology.sinks],
-            recodes=list(self._recodes.values()),
+            [number[sink] for sink in self.topology.sinks],
+            recodes=[self._recodes[node] for node in number],
             rate=self.rate,
         )
-        self._last_tried: tuple[PacketCode, Timing] | None = None
+
+    @functools.cached_property
+    def _by_names(self) -> "Network":
+        """The same network, in which each node's links are in the order of their names."""
+        routes = routing.in_order_of_names(self.topology.routes, self.topology.sinks)
+        if _neighbours(routes) == _neighbours(self.topology.routes):
+            return self
+        named = copy.copy(self)
+        for numbered in ("_units", "_routes", "channels"):
+            vars(named).pop(numbered, None)
+        named.topology = _with_routes(self.topology, routes)
+        return named
+
+    def _ordered_for(self, code: PacketCode) -> "Network":
+        """This network, or `_by_names` if nodes take turns among their links when they carry this code."""
+        if self._by_names is self or not catalogue.transport(code, self._routes, "generation", 0).depends_on_order:
+            return self
+        return self._by_names
 
     def _channel_of(self, tail: str, head: str) -> ErasureChannel:
-        values = self.topology.graph[tail][head]
+        if (tail, head) not in self._opened:
+            self._opened[tail, head] = self._new_channel(tail, head)
+        return self._opened[tail, head]
+
+    def _surviving(self, link: tuple[str, str]) -> int:
+        """The mean number of packets that a link delivers in a slot, times `_FLOW_UNIT`."""
+        channel = self._channel_of(*link)
+        capacity: int = self._given.graph.edges[link]["capacity"]
+        return round(capacity * (1 - channel.loss_rate) / _mean_rounds(channel) * _FLOW_UNIT)
+
+    def _new_channel(self, tail: str, head: str) -> ErasureChannel:
+        values = self._given.graph[tail][head]
         channel = self._channel
         given = values["erasure"] if "erasure" in values else channel(dict(values)) if callable(channel) else channel
         if "esn0_db" in values and "erasure" not in values and not callable(channel):
@@ -161,10 +242,7 @@ class Network:
         No code delivers more.
         """
         routes = self.topology.routes
-        surviving = {
-            link: round(routes.edges[link]["capacity"] * (1 - channel.loss_rate) / _mean_rounds(channel) * _FLOW_UNIT)
-            for link, channel in self.channels.items()
-        }
+        surviving = {link: self._surviving(link) for link in self.channels}
         flows = cuts.min_cuts(routes, self.topology.source, self.topology.sinks, surviving)
         return {sink: round(flow / _FLOW_UNIT, 10) for sink, flow in flows.items()}
 
@@ -274,8 +352,10 @@ class Network:
         generator = streams.generator(rng)
         trials = checks.integer("trials", trials, 1)
         generations = checks.integer("generations", generations, 1, 2**28)
-        transport = self._transport(as_packet_code(code, decoder, schedule), timing, deadline, generations)
-        lost = self._losses(generator, trials, self._slots(transport.code, generations))
+        code = as_packet_code(code, decoder, schedule)
+        network = self._ordered_for(code)
+        transport = network._transport(code, timing, deadline, generations)
+        lost = network._losses(generator, trials, self._slots(code, generations))
         return transport.simulate(lost, generations, generator)
 
     def latencies(self, code: AnyCode, waits: Array, timing: Timing = "generation") -> Array:
@@ -332,10 +412,11 @@ class Network:
             raise ValueError(
                 f"payload_bytes must be a multiple of {code.symbol_bytes} for {code!r}, got {payload_bytes}"
             )
+        network = self._ordered_for(code)
         carry = functools.partial(
-            self._transport(code, timing, deadline, 1).transfer,
+            network._transport(code, timing, deadline, 1).transfer,
             packet_bytes=int(payload_bytes),
-            channels=[self.channels[link] for link in self._units],
+            channels=[self.channels[link] for link in network._units],
             rng=streams.generator(rng),
         )
         unit = "generations" if isinstance(code, MixedCode) else "blocks"

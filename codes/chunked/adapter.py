@@ -124,6 +124,10 @@ class ChunkedTransport(Transport):
         sink_place[routes.sinks] = np.arange(len(routes.sinks))
         return network_kernel.Graph(*routes._grouped(1), *routes._grouped(0), routes.recodes.copy(), sink_place)
 
+    @property
+    def _tells_edges_apart(self) -> bool:
+        return False
+
     def check(self, count: int) -> None:
         code = self.code.code
         sinks = len(self.routes.sinks)

@@ -65,6 +65,10 @@ class LtTransport(Transport):
 
     code: LtCode
 
+    @property
+    def _tells_edges_apart(self) -> bool:
+        return False
+
     def effort(self) -> int:
         return 20 + 20_000 // self.code.length
 

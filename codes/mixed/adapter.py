@@ -83,6 +83,10 @@ class MixedTransport(Transport):
     def _network(self) -> Network:
         return Network(self.routes.edges, self.routes.sinks, recodes=self.routes.recodes, rate=self.routes.rate)
 
+    @property
+    def _tells_edges_apart(self) -> bool:
+        return self.routes.rate > 1 and self.code.code.mu > 0 and self.code.code.memory > 1
+
     def check(self, count: int) -> None:
         latency = check_latency(self.deadline)
         simulation.held_generations(self.code.code, self._network, count, latency, self.code.decoder)

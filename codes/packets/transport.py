@@ -40,6 +40,18 @@ class Transport:
         self.timing = timing
         self.deadline = deadline
 
+    @property
+    def depends_on_order(self) -> bool:
+        """Whether the order of a node's edges may change the chance that a block arrives."""
+        routes = self.routes
+        merging = [node for node, edges in enumerate(routes._inward) if len(edges) > 1 and routes._outward[node]]
+        return self._tells_edges_apart or not routes.recodes[merging].all()
+
+    @property
+    def _tells_edges_apart(self) -> bool:
+        """Whether the source or a recoder may send another kind of packet on one edge than on the next."""
+        return True
+
     def check(self, count: int) -> None:
         """Refuse a run of `count` blocks that would pass a limit."""
 

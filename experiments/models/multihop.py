@@ -15,7 +15,7 @@ from ...codes.packets.transport import Transport, fingerprint
 from ...core import checks, files, tables
 from ...core.streams import Rng
 from ...net import sampling as losses
-from ...net.network import Delivery, as_packet_code
+from ...net.network import Delivery, Network, as_packet_code
 from ...phy.sampling import option
 from ...sim import parameter
 from ...sim.results import is_weighted
@@ -89,7 +89,8 @@ class Multihop(OverNetwork):
             raise ValueError(
                 f"generations = {self.generations} leaves none to count once the ends of a run are dropped"
             )
-        if (packets := self._run_length * (self.h + self.r) * len(self.network._units)) > _MOST_PACKETS_IN_A_RUN:
+        units = round(self.network._given.routes.size("capacity"))
+        if (packets := self._run_length * (self.h + self.r) * units) > _MOST_PACKETS_IN_A_RUN:
             raise ValueError(
                 f"a run may send {_MOST_PACKETS_IN_A_RUN:,} packets, got {packets:,} with h + r = {self.h + self.r:,} "
                 f"and generations = {self._run_length}"
@@ -97,6 +98,8 @@ class Multihop(OverNetwork):
         if self._has_radios and self._is_chunked:
             # Its design needs the links' losses, which `prepare` measures.
             Sizing(str(self.packet_code), self.h, self.r, **self._options)
+        elif self._has_radios and self.network._weighs_links:  # So do the routes.
+            self._payload_bytes  # noqa: B018
         else:
             self._check_code()
 
@@ -150,8 +153,12 @@ class Multihop(OverNetwork):
         return self.network.packet_code(self.packet_code, self.h, self.r, **options)
 
     @functools.cached_property
+    def _carrier(self) -> Network:
+        return self.network._ordered_for(self._code)
+
+    @functools.cached_property
     def _transport(self) -> Transport:
-        return self.network._transport(self._code, self.timing, self._deadline, self._run_length)
+        return self._carrier._transport(self._code, self.timing, self._deadline, self._run_length)
 
     @property
     def _carries_over(self) -> bool:
@@ -249,7 +256,7 @@ class Multihop(OverNetwork):
         is_helped_later = self._lead > 0 or self.timing == "slot"
         window = range(first, self._run_length if is_helped_later else self._counted.stop)
         lent = self.mu * (self._deadline or 0) if self.packet_code == "mixed" and self._lead else 0
-        return losses.FrequentLosses(self.network, self._code, self._run_length, self._counted, window, lent)
+        return losses.FrequentLosses(self._carrier, self._code, self._run_length, self._counted, window, lent)
 
     def _with_frequent_losses(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         lost, weights = self._sampler.draw(rng, trials)
@@ -313,7 +320,10 @@ class Multihop(OverNetwork):
         return columns | dict(self._link_columns(self.network.channels.values()))
 
     def fingerprint(self) -> str:
-        return super().fingerprint() + (fingerprint(self._code) if isinstance(self.packet_code, PacketCode) else "")
+        own = fingerprint(self._code) if isinstance(self.packet_code, PacketCode) else ""
+        # In softhop 0.2.0, nodes took turns among their links in the order of listing.
+        is_reordered = self.network._by_names is not self.network and self._carrier is not self.network
+        return super().fingerprint() + own + ("turns in the order of names" if is_reordered else "")
 
     @staticmethod
     def by_sink(results: sim.Results) -> sim.Results:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ... import net, phy
 from ...codes import ErasureChannel, ErasureTrace
 from ...core import checks, files, ranges
+from ...net.topology.topology import ListedTopology
 from ...phy.harq import MAX_ROUNDS, Combining
 from ...sim import parameter
 from .over_radio import OverRadio
@@ -116,20 +117,24 @@ class OverNetwork(OverRadio):
             if attribute == "esn0_db":
                 graph[tail][head].pop("erasure", None)
 
-    @functools.cached_property
-    def network(self) -> net.Network:
-        """The network that these parameters describe."""
-        shape = self._shape()
+    def _with_ends(self, shape: net.Topology) -> net.Topology:
+        """The shape with the source, the sinks and the links' settings that the parameters give."""
         graph = shape.graph.copy()
         for attribute in ("esn0_db", "capacity"):
             self._set_on_links(shape, graph, attribute)
         sinks = (
             _names(str(self.sinks), shape) if self.sinks is not None else shape.sinks if self.source is None else None
         )
-        topology = net.Topology(graph, shape.source if self.source is None else self.source, sinks)
+        topology = type(shape)(graph, shape.source if self.source is None else self.source, sinks)
         if self.sink_count is not None:
             self.refuse(("sinks",), "a network whose sinks sink_count chooses")
             topology = topology.with_equidistant_sinks(self.sink_count)
+        return topology
+
+    @functools.cached_property
+    def network(self) -> net.Network:
+        """The network that these parameters describe."""
+        topology = self._with_ends(self._shape())
         if self.path_loss is not None and self.esn0_db is not None:
             topology = topology.with_path_loss(self.esn0_db, self.path_loss, self.distance)
         if self.erasure is not None and any("esn0_db" in link for *_, link in topology.routes.edges(data=True)):
@@ -172,7 +177,20 @@ class OverNetwork(OverRadio):
     def fingerprint(self) -> str:
         is_file = isinstance(self.topology, str) and self.topology.lower() not in _SHAPES
         recorded = "" if self._recording is None else repr(self._recording)
-        return super().fingerprint() + (repr(self._shape()) if is_file else "") + recorded
+        shape = self._shape()
+        ends = (shape.source, shape.sinks) if isinstance(self.topology, net.Topology) else ()
+        listed = ListedTopology(shape.graph, *ends)
+        corrected = "routes that no order of listing changes" if self._was_routed_otherwise(listed) else ""
+        return super().fingerprint() + (repr(listed) if is_file else "") + recorded + corrected
+
+    def _was_routed_otherwise(self, listed: ListedTopology) -> bool:
+        """Whether softhop 0.2.0, which broke ties by the order of listing, had other ends or other routes."""
+        try:
+            before = self._with_ends(listed)
+        except ValueError:  # It refused this point, and so stored none.
+            return False
+        now = self.network.topology
+        return set(before.sinks) != set(now.sinks) or set(before.routes.edges) != set(now.routes.edges)
 
     def draw(self, path: files.PathLike | None = None, **look: Any) -> "Figure":
         """Draw the network with its links' losses.

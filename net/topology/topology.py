@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core import checks, files
-from . import attributes, cuts, graph_files, routing
+from ...core import checks, files, tables
+from . import attributes, cuts, equidistant, graph_files, routing
 from .attributes import MAX_CAPACITY, MAX_LINKS, node_name
 
 
@@ -66,13 +66,14 @@ class Topology:
 
     The routing rule: a directed graph without cycles is used as it is. In any other, nodes are ordered by the
     fewest sinks and then the fewest hops on a path from the source, the node itself included, with ties going
-    to the one listed first; and a link is used only from an earlier node to a later. Links that lead to no sink
-    are dropped.
+    by name; and a link is used only from an earlier node to a later. If that would lower the min-cut to a single
+    sink, the order follows a maximum flow instead. Links that lead to no sink are dropped.
 
     Args:
         graph: Any NetworkX graph.
         source: A node. By default it is the only one without in-links, or else the one with the most links.
         sinks: The nodes that decode. By default they are those without out-links, or else the farthest one.
+            Here too, ties go by name.
 
     Attributes:
         graph: A directed copy of the graph.
@@ -85,15 +86,17 @@ class Topology:
         {'t1': 2, 't2': 2}
     """
 
+    _follows_flows = True
+
     def __init__(self, graph: Any, source: Hashable | None = None, sinks: Iterable[Hashable] | None = None) -> None:
         self.graph = _directed(graph)
         if source is None:
             roots = [node for node in self.graph if self.graph[node] and not self.graph.pred[node]]
-            source = roots[0] if len(roots) == 1 else max(self.graph, key=self.graph.out_degree)
+            source = roots[0] if len(roots) == 1 else max(self._ranked(self.graph), key=self.graph.out_degree)
         self.source = self.node("source", source)
         if sinks is None:
             dead_ends = [node for node in self._hops if not self.graph[node]]
-            sinks = dead_ends or [max(self._hops, key=self._hops.__getitem__)]
+            sinks = dead_ends or [max(self._ranked(self._hops), key=self._hops.__getitem__)]
         if isinstance(sinks, str) or not isinstance(sinks, Iterable):
             sinks = [sinks]
         self.sinks = tuple(dict.fromkeys(self.node("sink", sink) for sink in sinks))
@@ -102,7 +105,24 @@ class Topology:
         for sink in self.sinks:
             if sink not in self._hops:
                 raise ValueError(f"sink {sink!r} cannot be reached from the source {self.source!r}")
-        self.routes = routing.routes(self.graph, self.source, self.sinks)
+        self.routes = routing.outward(self.graph, self.source, self.sinks, self._ties())
+        if self._follows_flows and len(self.sinks) == 1 and self._has_choices:
+            self.routes = self._routes_for(cuts.capacities_of(self.graph))
+
+    def _ties(self) -> routing.Key:
+        """The key by which a tie between nodes is broken."""
+        return routing.by_name
+
+    def _ranked(self, nodes: Iterable[str]) -> list[str]:
+        return sorted(nodes, key=self._ties())
+
+    @functools.cached_property
+    def _has_choices(self) -> bool:
+        return routing.has_choices(self.graph, self.source)
+
+    def _routes_for(self, capacities: cuts.Capacities) -> Any:
+        """Routes that keep the min-cut to the one sink, if the links have these capacities."""
+        return routing.keeping_the_cut(self.graph, self.routes, self.source, self.sinks[0], capacities)
 
     def __repr__(self) -> str:
         listed = repr((list(self.graph.nodes(data=True)), list(self.graph.edges(data=True)), self.source, self.sinks))
@@ -244,13 +264,19 @@ class Topology:
     def with_equidistant_sinks(self, count: int) -> Self:
         """The same graph with sinks that have equal hops and equal min-cuts from the source, as far away as can be.
 
+        In a graph with cycles the min-cuts depend on the routes. If no equal ones are found there, sinks with close
+        ones are chosen, and a warning gives them.
+
         Args:
             count: The number of sinks.
         """
         count = checks.integer("count", count, 1)
         if (sinks := _equidistant(self, count)) is None:
             raise ValueError(f"count = {count} sinks with equal hops and min-cuts from {self.source!r} were not found")
-        return self.with_ends(sinks=sinks)
+        chosen = self.with_ends(sinks=sinks)
+        if len(set(found := list(chosen.min_cuts().values()))) > 1 and self._follows_flows:
+            tables.warn(f"count = {count} sinks with equal min-cuts were not found; those chosen have {found}")
+        return chosen
 
     def with_path_loss(self, esn0_db: float, exponent: float = 3.0, distance: float = 1.0) -> Self:
         """The same graph, in which each link without an SNR or a loss gets an SNR from its length d.
@@ -281,23 +307,33 @@ class Topology:
 
     def min_cuts(self) -> dict[str, int]:
         """For each sink, the packets a slot that the routes could bring it if none were lost."""
-        capacities = {(tail, head): capacity for tail, head, capacity in self.routes.edges(data="capacity")}
-        return cuts.min_cuts(self.routes, self.source, self.sinks, capacities)
+        return cuts.min_cuts(self.routes, self.source, self.sinks, cuts.capacities_of(self.routes))
 
 
-@functools.lru_cache(maxsize=8)
+class ListedTopology(Topology):
+    """The ends and routes that softhop 0.2.0 chose, by the order of listing, to compare with today's."""
+
+    _follows_flows = False
+
+    def _ties(self) -> routing.Key:
+        return routing.as_listed(self.graph)
+
+
+@functools.lru_cache(maxsize=8, typed=True)
 def _equidistant(topology: Topology, count: int) -> list[str] | None:
-    """Routes depend on which nodes are sinks, so they are chosen one by one, each keeping all the cuts equal."""
-    for hops in range(max(topology._hops.values()), 0, -1):
-        ring = [node for node, distance in topology._hops.items() if distance == hops]
-        if len(ring) < count:
-            continue
-        alone = {node: topology.with_ends(sinks=[node]).min_cuts()[node] for node in ring}
-        for cut in sorted(set(alone.values()), reverse=True):
-            chosen: list[str] = []
-            for node in filter(lambda node: alone[node] >= cut, ring):
-                if set(topology.with_ends(sinks=[*chosen, node]).min_cuts().values()) == {cut}:
-                    chosen.append(node)
-                if len(chosen) == count:
-                    return chosen
-    return None
+    """Sinks with equal cuts. Failing that, where the cuts depend on the routes, sinks with cuts that are close."""
+
+    def cuts_to(sinks: list[str]) -> dict[str, int]:
+        if count == 1:
+            return topology.with_ends(sinks=sinks).min_cuts()
+        routes = routing.outward(topology.graph, topology.source, sinks, topology._ties())
+        return cuts.min_cuts(routes, topology.source, sinks, cuts.capacities_of(routes))
+
+    by_hops: dict[int, list[str]] = {}
+    for node in topology._ranked(topology._hops):
+        by_hops.setdefault(topology._hops[node], []).append(node)
+    rings = [by_hops[hops] for hops in range(max(by_hops), 0, -1) if len(by_hops[hops]) >= count]
+    sinks = equidistant.with_equal_cuts(rings, count, cuts_to)
+    if sinks is None and rings and topology._has_choices:
+        return equidistant.with_close_cuts(rings, count, cuts_to)
+    return sinks

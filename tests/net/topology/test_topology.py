@@ -63,13 +63,14 @@ def test_the_shapes_link_by_link():
 @pytest.mark.parametrize(
     ("graph", "ends", "order", "used"),
     [
-        (of("sa sb ab bt at tx ay"), ("s", "t"), "sabt", "ab at bt sa sb"),  # A tie goes to the first listed.
-        (of("sb sa ab bt at"), ("s", "t"), "sbat", "at ba bt sa sb"),
+        (of("sa sb ab bt at tx ay"), ("s", "t"), "sabt", "ab at bt sa sb"),  # A tie goes by name.
+        (of("sb sa ab bt at"), ("s", "t"), "sabt", "ab at bt sa sb"),
         (of("st sa ab bc cu tu"), ("s", ["t", "u"]), "sabctu", "ab bc cu sa st tu"),  # Sinks come late.
         (of("st sa ab bt"), ("s", "t"), "sabt", "ab bt sa st"),
         (of("sa ab sb bt xs ay", nx.DiGraph), ("s", "t"), "sabt", "ab bt sa sb"),
         (of("sb sa ab bt", nx.DiGraph), ("s", "t"), "sabt", "ab bt sa sb"),  # Without cycles it is used as it is.
-        (of("sb sa ab bt ts", nx.DiGraph), ("s", "t"), "sbt", "bt sb"),
+        (of("sb sa ab bt ts", nx.DiGraph), ("s", "t"), "sabt", "ab bt sa sb"),
+        (of("sb sc cb bt ts", nx.DiGraph), ("s", "t"), "sbt", "bt sb"),
     ],
 )
 def test_the_routing_rule(graph, ends, order, used):
