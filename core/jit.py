@@ -16,7 +16,7 @@ import numba
 from numba.core import event, types
 from numba.extending import intrinsic
 
-from . import lanes
+from . import lanes, numba_internals
 from .kernel_cache import KernelCache
 
 _P = ParamSpec("_P")
@@ -45,8 +45,12 @@ def _holding_interrupts() -> Iterator[None]:
 def _compile(function: Callable[..., Any], source: object, **options: Any) -> Any:
     """Numba's dispatcher for a function whose machine code follows from `source`."""
     dispatcher = numba.njit(function, nogil=True, error_model="numpy", **options)
-    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
-        dispatcher._cache = KernelCache(function, source)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        return dispatcher
+    with numba_internals.optional():
+        _run_by_name._defn  # noqa: B018  (Without it, a kernel's name would not cover the vector code that it calls.)
+        dispatcher._cache = KernelCache(function, source, dispatcher._cache)
+    with numba_internals.optional():
         dispatcher._compile_for_args = _holding_interrupts()(dispatcher._compile_for_args)
     return dispatcher
 
@@ -61,7 +65,11 @@ def borrowing_kernel(function: _F) -> _F:
 
     Counting is an atomic operation for every array in every call, which outweighs a small function's work.
     """
-    return cast(_F, _compile(function, function, _nrt=False))
+    options = {}
+    with numba_internals.optional():
+        numba.core.cpu.CPUTargetOptions._nrt  # noqa: B018
+        options["_nrt"] = False
+    return cast(_F, _compile(function, function, **options))
 
 
 def _emitter(function: Callable[..., Any]) -> Callable[..., Any]:

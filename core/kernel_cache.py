@@ -10,6 +10,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable
@@ -17,9 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, config, serialize
-from numba.misc.appdirs import AppDirs
+from numba import config
 
+from . import numba_internals
 from .fingerprint import Walk, is_source
 
 _CHECKSUM_BYTES = 32
@@ -32,7 +33,11 @@ def _folders() -> list[Path]:
     if config.CACHE_DIR:
         return [Path(config.CACHE_DIR, "softhop")]
     beside = Path(__file__).parent / "__pycache__" / "kernels"
-    return [beside, Path(AppDirs("softhop", appauthor=False).user_cache_dir, "kernels")]
+    with numba_internals.optional():
+        from numba.misc.appdirs import AppDirs
+
+        return [beside, Path(AppDirs("softhop", appauthor=False).user_cache_dir, "kernels")]
+    return [beside]
 
 
 @functools.cache
@@ -52,12 +57,28 @@ def _write(path: Path, data: bytes) -> None:
         Path(scratch).unlink(missing_ok=True)
 
 
-class KernelCache(caching.NullCache):  # type: ignore[misc]
+class KernelCache:
     """Takes the place of Numba's cache, which watches only a kernel's own file and trusts what it reads."""
 
-    def __init__(self, function: Callable[..., Any], source: object) -> None:
+    def __init__(self, function: Callable[..., Any], source: object, idle: Any) -> None:
+        """`idle` is the dispatcher's own cache, which keeps nothing. It answers all else that Numba asks."""
         self._function = function
         self._source = source
+        self._idle = idle
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._idle, name)
+
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        with numba_internals.optional():
+            return self._load(*arguments, **options)
+        return None
+
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
+        with numba_internals.optional():
+            self._save(*arguments, **options)
 
     @functools.cached_property
     def _name(self) -> str:
@@ -72,7 +93,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         target = repr((signature, codegen.magic_tuple(), settings, versions))
         return f"{self._name}-{hashlib.sha256(target.encode()).hexdigest()[:24]}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core import compiler
+
         context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in _folders():
@@ -81,10 +104,12 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 checksum = data[:_CHECKSUM_BYTES]
                 body = data[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(name.encode() + body).digest():
-                    return compiler.CompileResult._rebuild(context, *serialize.pickle.loads(body))
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(body))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
+        from numba.core import serialize
+
         if compiled.library.has_dynamic_globals:  # Its code holds addresses of this process.
             return
         name = self._file_name(signature, compiled.codegen)

@@ -2,13 +2,18 @@
 
 import platform
 
-from numba.core import codegen, config
+from numba import config
+
+from . import numba_internals
 
 
 def _features() -> frozenset[str]:
-    listed = config.CPU_FEATURES
-    if listed is None:
-        listed = codegen.get_host_cpu_features()
+    """Without any, kernels take the portable path."""
+    listed = ""
+    with numba_internals.optional():
+        from numba.core import codegen
+
+        listed = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return frozenset(word[1:] for word in listed.split(",") if word.startswith("+"))
 
 
