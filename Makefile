@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test test-docs test-peers lint docs bench wheel-check
+.PHONY: demo test test-laws test-docs test-peers test-lowest lint docs bench wheel-check
 
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -15,6 +15,9 @@ demo: $(VENV)/.ready
 test: $(VENV)/.ready
 	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile
 
+test-laws: $(VENV)/.ready
+	SOFTHOP_DRAWS=25 $(BIN)/pytest --quiet --numprocesses auto tests/laws
+
 test-docs: $(VENV)/.ready
 	$(BIN)/pytest --quiet --numprocesses auto tests/docs
 
@@ -23,6 +26,9 @@ docs: $(VENV)/.ready
 
 test-peers:
 	PYTHON=$(PYTHON) bash .ci/test-peers
+
+test-lowest:
+	PYTHON=$(PYTHON) bash .ci/test-lowest
 
 lint: $(VENV)/.ready
 	BIN=$(BIN) bash .ci/lint

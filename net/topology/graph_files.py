@@ -109,6 +109,7 @@ def from_topohub(name: str) -> Any:
     names = {node["id"]: node.get("name") for node in data["nodes"]}
     graph = nx.Graph()
     graph.add_nodes_from((node["id"], {"pos": node["pos"]} if "pos" in node else {}) for node in data["nodes"])
-    graph.add_edges_from((edge["source"], edge["target"], {"dist": edge.get("dist", "")}) for edge in data["edges"])
+    links = data["edges"] if "edges" in data else data["links"]  # The second is their name in topohub 1.4.
+    graph.add_edges_from((link["source"], link["target"], {"dist": link.get("dist", "")}) for link in links)
     unique = None not in names.values() and len(set(names.values())) == len(names)
     return nx.relabel_nodes(graph, names) if unique else graph
