@@ -8,6 +8,7 @@ from pathlib import Path
 from ..core import files, tables
 from . import intervals
 from .results import Results, Row
+from .stated import contradicts
 
 _AXES = {"eb_n0": "ebn0_db", "es_n0": "esn0_db", "ep": "probability", "rop": "rop_db"}
 _COUNTS = ("fra", "fe", "be", "ber", "fer")
@@ -26,7 +27,7 @@ def _is_header(headings: Sequence[tables.Heading]) -> bool:
     return {"fra", "fe"} <= {each.name for each in headings}
 
 
-def _row(record: tables.Record) -> Row:
+def _row(record: tables.Record, unused: tables.Unused) -> Row:
     row: Row = {ours: record.number(theirs) for theirs, ours in _AXES.items() if theirs in record.cells}
     if not row:
         raise ValueError(f"{record.where}: the table has no Eb/N0, Es/N0, EP or ROP column")
@@ -38,6 +39,9 @@ def _row(record: tables.Record) -> Row:
         raise ValueError(f"{record.where}: {errors} frame errors in {frames} frames is impossible")
     row.update(frames=frames, frame_errors=errors)
     row["fer"], row["fer_low"], row["fer_high"] = intervals.clopper_pearson(errors, frames)
+    has_rate = errors > 0 and tables.is_number(record.text("fer"))  # With no errors, AFF3CT prints 1 / frames.
+    if has_rate and contradicts(record, "fer", record.number("fer"), row["fer"]):
+        unused.remark(f"the FER {record.text('fer')}, which contradicts {errors} errors in {frames} frames")
     if "ber" in record.cells and "be" in record.cells:
         # A trace has no per-frame counts, so it supports no BER interval beyond "at most the FER".
         row.update(bit_errors=record.whole("be"), ber=record.number("ber"), ber_low=math.nan, ber_high=math.nan)
@@ -60,7 +64,7 @@ def parse(text: str, path: files.PathLike, unused: tables.Unused) -> Results | N
     # A captured terminal holds a line for every refresh of a point; the last has its final counts.
     rows: dict[tuple[float, ...], Row] = {}
     for record in table:
-        row = _row(record)
+        row = _row(record, unused)
         point = tuple(row[name] for name in _AXES.values() if name in row)
         if point in rows and point != next(reversed(rows)):
             unused.remark(f"the earlier of two simulations at {point[0]:g}")

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from .batches import Job, Piece, trials_before
-from .record import State
+from .record import RELEASE, State
 from .sweep import Point
 from .tally import Tally
 
@@ -128,7 +128,7 @@ class Course:
             if self._first is None:
                 self._first = piece.tally
                 reference = {name: float(value) for name, value in self._point.model.reference().items()}
-                state = dataclasses.replace(state, reference=state.reference | reference)
+                state = dataclasses.replace(state, reference=state.reference | reference, release=RELEASE)
             _refuse_other_measures(self._first, piece.tally)
             self._batch_seconds = max(piece.seconds, 1e-6)
             self.state = self._judged(

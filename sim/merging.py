@@ -28,6 +28,12 @@ def _verdict(first: State, second: State, code_version: str) -> Verdict:
     return provenance.compare(codes[0], codes[1], is_same_point)
 
 
+def _reference(first: State, second: State) -> dict[str, float]:
+    """The columns that need no simulation. Where two releases differ, the later may have corrected one."""
+    earlier, later = sorted((first, second), key=lambda state: (state.release, state.seeds))
+    return earlier.reference | later.reference
+
+
 def _joined(first: State, second: State, path: files.PathLike) -> State:
     if twice := set(first.seeds) & set(second.seeds):
         raise ValueError(f"{path} repeats seed {min(twice)} for a point, so its frames would be counted twice")
@@ -38,9 +44,10 @@ def _joined(first: State, second: State, path: files.PathLike) -> State:
         seeds=tuple(sorted(first.seeds + second.seeds)),
         tally=first.tally + second.tally,
         seconds=first.seconds + second.seconds,
-        reference=second.reference | first.reference,
+        reference=_reference(first, second),
         code=first.code or second.code,
         stopped="merged",
+        release=max(first.release, second.release),
     )
 
 

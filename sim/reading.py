@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..core import checks, files, tables
-from . import aff3ct, intervals
+from . import aff3ct
 from .record import FORMAT, WEIGHTED_FORMAT, State
-from .results import Results, Row, is_weighted
+from .results import Results, Row
+from .stated import COUNTS, TEXTS, Contradictions, restore_estimates
 from .tally import RESERVED
 
-_COUNTS = ("frames", "frame_errors", "bits", "bit_errors")
 _SUMMARIES = ("total", "totals", "grand total", "subtotal")
-_TEXT = ("model", "stopped", "version", "state")
 _OUR_NAMES = {"frames": "frames", "errors": "frame_errors", "loss": "fer", "esn0_db": "esn0_db", "ebn0_db": "ebn0_db"}
 _MISSING = ("", "nan", "na")  # As spreadsheets, MATLAB and R write an empty cell.
 
@@ -26,7 +25,7 @@ def _is_header(headings: Sequence[tables.Heading]) -> bool:
 
 def _any_cell(column: tables.Heading, cell: str) -> bool:
     """A parameter may have any name, so only the counts say whether a row fits."""
-    return column.meaning not in ("frames", "errors") or column.name not in _COUNTS or tables.is_number(cell)
+    return column.meaning not in ("frames", "errors") or column.name not in COUNTS or tables.is_number(cell)
 
 
 def _with_our_names(record: tables.Record) -> tables.Record:
@@ -74,7 +73,7 @@ def _spelling(text: str) -> str:
     return "".join(mark for mark in text.casefold() if mark.isalnum() or mark in "-/;")
 
 
-def _row(record: tables.Record) -> tuple[Row, list[str]]:
+def _row(record: tables.Record, found: Contradictions) -> tuple[Row, list[str]]:
     record = _with_our_names(record)
     if record.text("format") and (version := record.number("format")) not in (FORMAT, WEIGHTED_FORMAT):
         raise ValueError(
@@ -94,9 +93,9 @@ def _row(record: tables.Record) -> tuple[Row, list[str]]:
         is_missing = record.text(name).casefold() in _MISSING
         if name in stored:
             row[name] = _parameter(record, name, stored[name])
-        elif name in _TEXT:
+        elif name in TEXTS:
             row[name] = record.text(name)
-        elif name in _COUNTS and (not is_missing or name in _COUNTS[:2]):
+        elif name in COUNTS and (not is_missing or name in COUNTS[:2]):
             row[name] = record.whole(name)
         elif name.removesuffix("_low").removesuffix("_high") + "_low" in names or name in ("fer", "ber"):
             row[name] = math.nan if is_missing else record.number(name)
@@ -104,33 +103,8 @@ def _row(record: tables.Record) -> tuple[Row, list[str]]:
             row[name] = None if name in parameters else math.nan
         else:
             row[name] = _guess(record, name)
-    _restore_estimates(row, state, record.where)
+    restore_estimates(row, record, state, found)
     return row, parameters
-
-
-def _restore_estimates(row: Row, state: State | None, where: str) -> None:
-    """Take the rates from the counts, since a spreadsheet saves 1.2e-7 as the 0.00 that it shows."""
-    if not 0 <= row["frame_errors"] <= row["frames"] or row["frames"] == 0:
-        raise ValueError(f"{where}: {row['frame_errors']} frame_errors in {row['frames']} frames is impossible")
-    exact = state.row() if state else {}
-    if state and all(row[name] == exact[name] for name in _COUNTS if name in row and name in exact):
-        row.update({name: value for name, value in exact.items() if name not in (*state.columns(), *_TEXT)})
-        return
-    row["state"] = ""
-    if is_weighted(row):  # Its counts are the sampler's, and say nothing of the rates.
-        if not row.get("fer", math.nan) >= 0 or (row["fer"] == 0 and row.get("effective_errors", 1) > 0):
-            raise ValueError(f"{where}: its trials have weights, and it has lost both its state and the digits of fer")
-        return
-    rates = {"fer": ("frame_errors", "frames"), "ber": ("bit_errors", "bits")}
-    for name, (count, total) in rates.items():
-        if row.get(total, 0) > 0 and row.get(count, -1) >= 0:
-            if row[count] > row[total]:
-                raise ValueError(f"{where}: {row[count]} {count} in {row[total]} {total} is impossible")
-            row[name] = row[count] / row[total]
-            if not row.get(f"{name}_low", math.nan) <= row[name] < row.get(f"{name}_high", math.nan) + (row[name] == 1):
-                unknown = name == "ber" or "fer_low" in row
-                ends = (math.nan, math.nan) if unknown else intervals.clopper_pearson(row[count], row[total])[1:]
-                row[f"{name}_low"], row[f"{name}_high"] = ends
 
 
 def parse(text: str, path: files.PathLike, unused: tables.Unused | None = None) -> Results | None:
@@ -150,7 +124,9 @@ def parse(text: str, path: files.PathLike, unused: tables.Unused | None = None) 
             records.append(record)
     if not records:
         raise ValueError(f"{path} has a header but no rows")
-    rows, parameters = zip(*map(_row, records), strict=True)
+    found = Contradictions()
+    rows, parameters = zip(*(_row(record, found) for record in records), strict=True)
+    found.warn()
     return Results(rows, list({name: None for names in parameters for name in names}), Path(path).stem)
 
 
@@ -168,7 +144,8 @@ def read(path: files.PathLike) -> Results:
     r"""Read a result file, an AFF3CT trace, or a table of your own that counts frames and errors.
 
     A result file may have been through a spreadsheet: other encodings, separators, decimal commas,
-    letter case, title lines and empty rows are all understood.
+    letter case, title lines and empty rows are all understood. A rate that contradicts its counts by more than
+    its rounding gets a warning, which says which of the two is used.
 
     Args:
         path: The file.

@@ -15,6 +15,7 @@ from .weights import Weighted
 FORMAT = 1
 #: That of a row with weights. A release that took it for format 1 would divide its raw counts.
 WEIGHTED_FORMAT = 2
+RELEASE = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class State:
     reference: dict[str, float] = field(default_factory=dict)
     defaults: dict[str, Scalar] | None = None  # of the parameters that are not at theirs; None if they are not known
     code: Provenance | None = None  # None in the files of softhop 0.1.0
+    release: int = RELEASE  # which release worked out `reference`, from 1 for softhop 0.1.0
 
     def row(self) -> dict[str, Any]:
         row: dict[str, Any] = {"model": self.model, **self.values}
@@ -81,6 +83,7 @@ class State:
             weighted = {name: Weighted.from_stored(sums) for name, sums in stored["tally"].get("weighted", {}).items()}
             ranges = {name: Range.from_stored(each) for name, each in stored["tally"].get("ranges", {}).items()}
             tally = Tally(proportions, means, weighted, ranges)
+            stored["release"] = int(stored.get("release", 1 + ("code" in stored)))
             if "code" in stored:
                 stored["code"] = Provenance.from_stored(stored["code"])
             state = cls(**stored | {"tally": tally, "seeds": tuple(map(int, stored["seeds"]))})

@@ -10,7 +10,7 @@ from ..core import checks, files, tables
 from ..core.checks import Array
 from . import table
 from .intervals import Estimate
-from .record import State
+from .record import WEIGHTED_FORMAT, State
 
 Row = dict[str, Any]
 
@@ -21,13 +21,20 @@ def _has(row: Mapping[str, Any], name: str) -> bool:
 
 def is_weighted(row: Mapping[str, Any]) -> bool:
     """Whether a row's `fer` is a weighted estimate, and not its frame errors over its frames."""
-    return row.get("sampling") == "importance" or (_has(row, "effective_errors") and not _has(row, "fer_floor"))
+    if row.get("sampling") == "importance":
+        return True
+    if row.get("sampling") == "floor" or _has(row, "fer_floor"):
+        return False
+    return _has(row, "effective_errors") or (row.get("format") == WEIGHTED_FORMAT and not row.get("state"))
 
 
 def plain_frames(row: Mapping[str, Any]) -> float:
     """The frames of plain simulation that would tell as much about a row's `fer`."""
     if not is_weighted(row):
         return float(row["frames"])
+    if not _has(row, "fer_high"):  # The file has lost its intervals.
+        errors = row["effective_errors"] if _has(row, "effective_errors") else row["frame_errors"]
+        return max(1.0, errors / row["fer"]) if row["fer"] else 1.0
     if row["fer"] == 0:
         return max(1.0, 3.7 / float(row["fer_high"]))
     # The count whose upper end is as far off: k + 2 sqrt(k) + 2 is close to that of a Poisson count k.

@@ -235,7 +235,8 @@ def read_table(path: files.PathLike, rate: float | None, modulation: str | None,
             ours = reading.parse(text, path, unused)
         if ours is None:
             rows = _own_rows(table, records)
-            if {"effective_errors", "sampling"} & table.headings.keys() and "fer_high" in table.headings:
+            names = table.headings.keys()
+            if {"effective_errors", "sampling", "format", "state"} & names and {"fer", "frame_errors"} <= names:
                 # The counts of weighted trials are the sampler's, and not the link's.
                 for row, result in zip(rows, reading.parse(text, path, tables.Unused(path)) or (), strict=True):
                     if is_weighted(result):

@@ -21,10 +21,10 @@ class Coin(sim.Model):
         return "corrected" if self.bias > 0.6 else ""
 
 
-def with_another_fingerprint(path, row):
+def with_another_state(path, row, **changes):
     with open(path, newline="") as file:
         rows = list(csv.DictReader(file))
-    rows[row]["state"] = json.dumps(json.loads(rows[row]["state"]) | {"fingerprint": "0" * 12})
+    rows[row]["state"] = json.dumps(json.loads(rows[row]["state"]) | changes)
     with open(path, "w", newline="") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
@@ -43,7 +43,7 @@ def test_a_corrected_point_is_neither_resumed_nor_merged(tmp_path):
     link = {"code": "uncoded", "bits": 8, "esn0_db": [0, 1]}
     for seed, path in enumerate((old, new)):
         sim.run(models.find("ber"), link, seed=seed, out=path, **OPTIONS)
-    with_another_fingerprint(old, 1)
+    with_another_state(old, 1, fingerprint="0" * 12)
     before = old.read_bytes()
     for esn0_db in (0, 1):
         with pytest.raises(FileExistsError, match=r"another version of softhop has corrected; write to another file"):
@@ -53,3 +53,13 @@ def test_a_corrected_point_is_neither_resumed_nor_merged(tmp_path):
             sim.merge([old, new], code_version=code_version)
     assert old.read_bytes() == before
     assert len(sim.read(old)) == 2
+
+
+def test_a_merge_takes_the_bounds_of_the_later_release_in_any_order(tmp_path):
+    paths = [tmp_path / f"{seed}.csv" for seed in (0, 1)]
+    for seed, path in enumerate(paths):
+        sim.run(models.Multihop, {"erasure": 0.25, "h": 4, "r": 2}, seed=seed, out=path, **OPTIONS)
+    with_another_state(paths[1], 0, release=2, reference={"throughput_cut_bound": 0.1, "goodput_cut_bound": 0.1})
+    first, second = (sim.merge(order)[0] for order in (paths, paths[::-1]))
+    assert first == second
+    assert first["throughput_cut_bound"] == 0.75
