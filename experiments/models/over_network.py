@@ -11,6 +11,7 @@ from ...codes import ErasureChannel, ErasureTrace
 from ...core import checks, files, ranges
 from ...net.topology.topology import ListedTopology
 from ...phy.harq import MAX_ROUNDS, Combining
+from ...phy.scheme import corrections
 from ...sim import parameter
 from .over_radio import OverRadio
 
@@ -181,6 +182,7 @@ class OverNetwork(OverRadio):
         ends = (shape.source, shape.sinks) if isinstance(self.topology, net.Topology) else ()
         listed = ListedTopology(shape.graph, *ends)
         corrected = "routes that no order of listing changes" if self._was_routed_otherwise(listed) else ""
+        corrected += self._harq_corrections()
         return super().fingerprint() + (repr(listed) if is_file else "") + recorded + corrected
 
     def _was_routed_otherwise(self, listed: ListedTopology) -> bool:
@@ -191,6 +193,14 @@ class OverNetwork(OverRadio):
             return False
         now = self.network.topology
         return set(before.sinks) != set(now.sinks) or set(before.routes.edges) != set(now.routes.edges)
+
+    def _harq_corrections(self) -> str:
+        """A radio's own fingerprint knows nothing of the rounds that its links run."""
+        if self.rounds == 1:
+            return ""
+        scheme = self._radio.scheme
+        own = {name: getattr(self, name) for name in ("channel", "esn0_db", "combining", "rounds", "hold")}
+        return corrections.corrected(scheme, **own)
 
     def draw(self, path: files.PathLike | None = None, **look: Any) -> "Figure":
         """Draw the network with its links' losses.

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import sim
-from ...core import streams
+from ...core import streams, tables
 from ...core.checks import Array, Bits
 from ..sampling import option
 from ..sampling.fades import DeepFades
@@ -44,6 +44,14 @@ class Relay(Arrangement):
     def check(self) -> None:
         super().check()
         self._check_sampling(self.sampling)
+
+    def prepare(self, workers: int | None) -> None:
+        super().prepare(workers)
+        if self.protocol == "coded":
+            packet = self.packet(streams.random_bits(np.random.default_rng(0), (1, self.bits)))
+            llr = np.where(self._parts.encode(packet), np.float32(-20), np.float32(20))
+            if (self._decode(llr, self._parts)[0] != packet).any():
+                tables.warn("a relay cannot decode the source's part of the codeword, so none will help; lower level")
 
     @functools.cached_property
     def _rule(self) -> forwarding.Rule:

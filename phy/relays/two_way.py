@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 
 from ... import sim
-from ...core import checks, streams
+from ...core import checks, streams, tables
 from ...core.checks import Array, Bits
 from ...sim import parameter
 from ..crc import guesses
 from ..llr import flip
 from ..modem import superposition
 from ..modem.observation import Observation, estimated
+from ..scheme import rehearsal
 from ..scheme.hops import Hop, OverHops, amplified
 from ..scheme.modem_choice import OF_THE_EQUALISER
 
@@ -57,6 +58,26 @@ class TwoWay(OverHops):
             if self.mapper.demapper != "exact" or not self.mapper._is_stock:
                 raise ValueError(f"protocol = 'physical' has its own exact demapper, got {checks.brief(self.mapper)}")
             self._offset  # noqa: B018
+
+    def prepare(self, workers: int | None) -> None:
+        if self.protocol != "physical":
+            super().prepare(workers)
+            return
+        # The users' signals may hide each other without any noise. That is worth a study, and so is only warned of.
+        rehearsal.rehearse(self, repr(self.built), protocol="xor")
+        if self.channel == "awgn" and self._sums_are_ambiguous:
+            tables.warn(
+                f"with aligned phases, some sums of two {self.mapper.name} symbols stand for several XORs, so frames "
+                "may be lost even without noise; another b_link_db tells them apart"
+            )
+
+    @property
+    def _sums_are_ambiguous(self) -> bool:
+        points = self.mapper.points.astype(complex)
+        labels = np.arange(len(points))
+        factor = 10 ** (self.b_link_db / 20)
+        sums = np.round((points[:, None] + factor * points).ravel() / min(factor, 1), 4).tolist()
+        return len(set(zip(sums, (labels[:, None] ^ labels).ravel().tolist(), strict=True))) > len(set(sums))
 
     @functools.cached_property
     def _offset(self) -> Bits:

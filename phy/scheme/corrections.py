@@ -14,6 +14,7 @@ from ..crc import Crc
 from ..ldpc.code import LdpcCode
 from ..redundancy import RateMatchedCode
 from ..trellis.convolutional import ConvolutionalCode
+from .choice import CodeChoice
 
 Values = Mapping[str, Any]
 
@@ -98,15 +99,17 @@ def _estimated_anew(values: Values) -> bool:
     return bool(values["estimation_error"] and _in_block_fading(values) and (is_held or is_alone))
 
 
-def corrected(values: Values, code: Code, crc: Crc | None, message_bits: int) -> str:
+def corrected(scheme: CodeChoice, **changes: Any) -> str:
     """The names of the corrections that touch a point, for its fingerprint. It is empty if none does.
 
     Args:
-        values: All the point's parameters.
-        code: Its code.
-        crc: Its CRC.
-        message_bits: What the code carries, the CRC included.
+        scheme: The point.
+        changes: Parameters of a model that runs the scheme, beside its own or in their place.
     """
+    values = {name: getattr(scheme, name) for name in scheme.declarations()} | changes
+    code = scheme.built
+    crc = scheme.checksum
+    message_bits = scheme.bits + (crc.width if crc else 0)
     found = {
         " guesses fail": _accepted_guesses(values, code, crc, message_bits),
         " sure LLRs stay": _erased_sure_llrs(values, code),

@@ -12,31 +12,36 @@ import numpy as np
 from ... import sim
 from ...core import checks, tables
 
-_CLEAR_DB = 90.0
-_TRIALS = 4
+_CLEAR_DB = 100.0
+_TRIALS = 16
 
 #: Parameters that spoil or sample the links, besides those that are axes.
 _OF_THE_NOISE = ("link_esn0_db", "sampling")
-#: Those with which a decoder may be weakened on purpose, to study what that costs.
-_OF_THE_EFFORT = ("iterations", "scale", "offset", "llr_width", "llr_scale")
+#: Those with which a receiver may be weakened on purpose, to study what that costs.
+_OF_THE_EFFORT = ("iterations", "scale", "offset", "llr_width", "llr_scale", "taps", "equaliser")
 #: Those that set which bits a receiver gets, for the message of a refusal.
 _OF_THE_SPLIT = ("code", "bits", "length", "redundancy_version", "puncture", "protocol", "scheme", "level")
 _OF_THE_LINKS = ("direct_link", "combining", "rounds", "modulation", "precision")
 
 
-def _without_noise(model: sim.Model, kept: dict[str, Any]) -> dict[str, Any]:
+def _without_noise(model: sim.Model, changes: dict[str, Any]) -> dict[str, Any]:
     declared = model.declarations()
     names = [name for name in declared if name in model._named and not (declared[name].axis or name in _OF_THE_NOISE)]
-    values = {name: getattr(model, name) for name in names} | kept
+    values = {name: getattr(model, name) for name in names} | changes
     if getattr(model, "probability", None) is not None:
         return values | {"probability": 0.0}
     return values | {"esn0_db" if "esn0_db" in declared else "ebn0_db": _CLEAR_DB}
 
 
 def _share_lost(kind: type[sim.Model], values: dict[str, Any]) -> float:
+    """A loss counts only if a second trial shows one too, since a fade may be deep even at this SNR."""
     model = kind._in_sweep(values)
-    outcome = model.simulate(np.random.default_rng(0), min(_TRIALS, model.batch_size()))
-    return float(np.asarray(outcome.frame_errors).mean())
+
+    def trial(seed: int) -> float:
+        outcome = model.simulate(np.random.default_rng(seed), min(_TRIALS, model.batch_size()))
+        return float(np.asarray(outcome.frame_errors).mean())
+
+    return trial(0) and trial(1)
 
 
 @functools.lru_cache(maxsize=64)
@@ -45,19 +50,19 @@ def _known_share_lost(kind: Any, values: tuple[tuple[str, Any], ...], content: s
     return _share_lost(kind, dict(values))
 
 
-def rehearse(model: sim.Model, content: str, **kept: Any) -> None:
+def rehearse(model: sim.Model, content: str, **changes: Any) -> None:
     """Raise ValueError if a model loses frames even without noise.
 
-    It only warns if the cause may be what the user is studying: a part of their own, or a weakened decoder. A subclass
-    of their own is not tried, since its links need not follow the SNR.
+    It only warns if the cause may be what the user is studying: a part of their own, or a weakened receiver. A
+    subclass of their own is not tried, since its links need not follow the SNR.
 
     Args:
         model: A model with an `esn0_db`, an `ebn0_db` or a `probability`.
         content: What the parameters do not spell out, such as the digest of a matrix in a file.
-        kept: Values for axes that shape the signal, and not only the noise.
+        changes: Values for the trial, in place of the model's own.
     """
     kind: Any = type(model)
-    values = _without_noise(model, kept)
+    values = _without_noise(model, changes)
     if not kind.__module__.startswith("softhop.") or any(map(callable, values.values())):
         return
     objects = [value for value in values.values() if not isinstance(value, str | int | float | None)]
@@ -67,7 +72,7 @@ def rehearse(model: sim.Model, content: str, **kept: Any) -> None:
     is_own = any(not type(value).__module__.startswith("softhop.") for value in objects)
     usual = {name: value for name, value in values.items() if name not in _OF_THE_EFFORT}
     is_weakened = usual.keys() != values.keys() and not _share_lost(kind, usual)
-    names = _OF_THE_EFFORT if is_weakened else (*_OF_THE_SPLIT, *_OF_THE_LINKS, *kept)
+    names = _OF_THE_EFFORT if is_weakened else (*_OF_THE_SPLIT, *_OF_THE_LINKS)
     shown = ", ".join(f"{name} = {checks.brief(values[name])}" for name in names if name in values)
     message = f"{model.name} with {shown} loses {lost:.0%} of its frames even without noise"
     if not (is_own or is_weakened):

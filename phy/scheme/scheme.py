@@ -325,8 +325,7 @@ class Scheme(ModemChoice):
         rehearsal.rehearse(self, repr(self.built))
 
     def fingerprint(self) -> str:
-        values = {name: getattr(self, name) for name in self.declarations()}
-        return self._code_fingerprint() + corrections.corrected(values, self.built, self.checksum, self._coded_input)
+        return self._code_fingerprint() + corrections.corrected(self)
 
     def _code_fingerprint(self) -> str:
         """For a code of the user's own, what it makes of some fixed noisy frames: its name may hide a change."""

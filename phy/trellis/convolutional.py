@@ -119,6 +119,8 @@ class ConvolutionalCode(TrellisCode):
         if decoder == "viterbi":
             return super()._decide(llr, decoder)
         if decoder == "hard-viterbi":
+            if self._fixed and (scale := self._fixed.scale) not in (None, 1):
+                raise ValueError(f"llr_scale = {scale} does not apply to the decoder hard-viterbi, which takes signs")
             signs = np.sign(checks.llrs("llr", llr, warn=False) if self._fixed else llr)
             return viterbi(self, signs.astype(np.int8) if self._fixed else signs), None
         return bcjr(self, llr, algorithm=decoder).bits, None

@@ -91,3 +91,11 @@ def test_a_deep_floor_is_drawn_as_a_lower_estimate():
     assert results[1]["fer_floor_high"] > union  # No iterative decoder beats maximum likelihood.
     legend = sim.plot(results, y="fer").axes[0].get_legend()
     assert any("lower estimate" in text.get_text() for text in legend.get_texts())
+
+
+def test_two_codes_of_one_name_have_their_own_weak_spots():
+    """The lightest words of the Hamming code, sent once and sent twice."""
+    hamming = phy.LdpcCode(np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]))
+    once = phy.RateMatchedCode(hamming, 4, lambda _: np.arange(7), "mine")
+    twice = phy.RateMatchedCode(hamming, 4, lambda _: np.arange(14) % 7, "mine")
+    assert [phy.weak_spots(code).distance for code in (once, twice)] == [3, 6]
