@@ -103,9 +103,11 @@ class Chunked(Lossy):
             known = chunked.decode_ranks(code, ranks, method=self.decoder, rng=rng)
             counts[:, trial] = np.count_nonzero(known), code.packets, sent.mean(), ranks.mean()
         decoded, packets, uses, rank = counts
+        # The number of source packets is fixed, unless it follows from an L-chunked code's random checks.
+        fewest, most = (0, self.chunks * self.size) if self.code == "l-chunked" else (code.packets, code.packets)
         measures = {
-            "decoded": sim.Ratio(decoded, 1, 0, code.packets),
-            "packets": sim.Ratio(packets, 1, code.packets, code.packets),
+            "decoded": sim.Ratio(decoded, 1, 0, most),
+            "packets": sim.Ratio(packets, 1, fewest, most),
             "rate": sim.Ratio(decoded, uses, 0, 1),
             "rank": sim.Ratio(rank, 1, 0, self.size),
         }
