@@ -207,3 +207,53 @@ def save(path: files.PathLike, first: Curves, second: Curves = (), trajectories:
     data = tables.render(rows(first, second, trajectories))
     with files.replacing(files.check_writable("path", path)) as file:
         file.write(data)
+
+
+def _is_header(headings: Sequence[tables.Heading]) -> bool:
+    return {"kind", "prior", "extrinsic"} <= {heading.name for heading in headings}
+
+
+def _curve_of(label: str, records: list[tables.Record]) -> Curve:
+    points = [
+        [record.number(name if record.text(name) or name in COLUMNS[:4] else "extrinsic") for name in COLUMNS[2:]]
+        for record in records
+    ]
+    try:
+        return Curve(label, *np.transpose(points))
+    except ValueError as error:
+        raise ValueError(f"{records[0].where}, in the curve that starts here: {error}") from None
+
+
+def read(path: files.PathLike) -> tuple[list[Curve], list[Curve], list[Trajectory]] | None:
+    """The arguments of `chart` from a file of `save`, or None for a file of another kind."""
+    unused = tables.Unused(path)
+    table = tables.read(files.read_text(path), path, _is_header, unused)
+    if table is None:
+        return None
+    groups: list[tuple[str, str, list[tables.Record]]] = []
+    for record in table:
+        kind = record.text("kind").lower()
+        if kind not in ("first", "second", "trajectory"):
+            raise record.error("kind", "is not first, second or trajectory")
+        goes_on = bool(groups) and groups[-1][:2] == (kind, record.text("label"))
+        # Lines may share a label. A curve's priors rise, and a trajectory's step starts where the last one ended.
+        if goes_on and kind == "trajectory":
+            goes_on = record.number("prior") != 0 or groups[-1][2][-1].number("extrinsic") == 0
+        elif goes_on:
+            goes_on = record.number("prior") > groups[-1][2][-1].number("prior")
+        if not goes_on:
+            groups.append((kind, record.text("label"), []))
+        groups[-1][2].append(record)
+    if not groups:
+        raise ValueError(f"{path} has the header of an EXIT chart, but no points")
+    table.leave(COLUMNS)
+    unused.warn()
+    first, second = (
+        [_curve_of(label, records) for kind, label, records in groups if kind == side] for side in ("first", "second")
+    )
+    steps = [(label, records) for kind, label, records in groups if kind == "trajectory"]
+    return (
+        first,
+        second,
+        [Trajectory([each.number("extrinsic") for each in records], label) for label, records in steps],
+    )

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 Block: TypeAlias = Component | Callable[[Bits, Llrs, np.random.Generator], ArrayLike]
 
+MOST_BITS = 10**11
+MOST_POINTS = 10_000
+
 _BATCH_BITS = 2**20
 _LEAST_FRAMES = 16
 
@@ -160,7 +163,7 @@ class _Function(Component):
 
 def _grid(name: str, points: int | ArrayLike) -> Array:
     if np.ndim(points) == 0:
-        return np.linspace(0, 1, checks.integer(name, points, 2, 10_000))
+        return np.linspace(0, 1, checks.integer(name, points, 2, MOST_POINTS))
     grid = check_information(name, points)
     if grid.ndim != 1 or not len(grid) or (np.diff(grid) <= 0).any():
         raise ValueError(f"{name} must be a count, or a list of values that rise, got {checks.brief(points)}")
@@ -201,7 +204,7 @@ def transfer_curve(
     """
     block = component if isinstance(component, Component) else _Function(component)
     grid = _grid("points", points)
-    bits = checks.integer("bits", bits, 100, 10**11)
+    bits = checks.integer("bits", bits, 100, MOST_BITS)
     length = (
         min(2**14, bits // _LEAST_FRAMES) if frame_bits is None else checks.integer("frame_bits", frame_bits, 1, 10**7)
     )

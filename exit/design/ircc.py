@@ -85,7 +85,10 @@ def design_ircc(
         raise ValueError(f"inner = {inner!r} does not apply to a stage, which is the whole inner side; see exit.Chain")
     if inner is None and not chosen.takes_priors:
         inner = "2/3"
-    code = None if inner is None else as_code("inner", inner)
+    try:
+        code = None if inner is None else as_code("inner", inner)
+    except ValueError as error:
+        raise ValueError(f"inner: {error}") from None
     rate = chosen.rate * (code.outputs / code.inputs if code else 1)
     if not RATES[0] <= rate <= RATES[-1]:
         raise ValueError(f"the outer code's rate must be from {RATES[0]:g} to {RATES[-1]:g}, got {rate:.3g}")

@@ -130,7 +130,8 @@ def design_labelling(*, ebn0_db: float | None = None, seed: int = 0, **scheme: A
     model = phy.Ber(**{name: value for name, value in scheme.items() if name != "feedback"})
     unfit = (*OF_THE_EQUALISER, "labels", "esn0_db", "demapper", "estimation_error", "snr_mismatch_db")
     model.refuse(unfit, "a design of labels, which is for an exact demapper on a channel without memory")
-    checks.integer("for a design of labels, a symbol's bits", model.mapper.bits_per_symbol, 2, MAX_JOINT_BITS)
+    given = "constellation" if "constellation" in scheme else f"modulation {model.mapper.name!r}"
+    checks.integer(f"to design labels for {given}, a symbol's bits", model.mapper.bits_per_symbol, 2, MAX_JOINT_BITS)
     values = {**scheme, "feedback": checks.integer("feedback", scheme.get("feedback", _FEEDBACK), 1)}
     link = Link(
         model.bits,

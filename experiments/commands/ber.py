@@ -44,8 +44,10 @@ def ber(
 
 def _title(scheme: SchemeOptions, channel: str | None) -> str:
     """The scheme in short. What is swept is left to the legend."""
+    from ...phy.ldpc.matrix_files import SUFFIXES
+
     code = " with ".join(filter(None, (scheme.code or "171, 133", scheme.parallel, scheme.inner)))
-    sets_bits = code.lower().endswith((".alist", ".qc", "wifi-ldpc", "polar"))
+    sets_bits = code.lower().endswith((*SUFFIXES, "wifi-ldpc", "polar"))
     bits = None if sets_bits and not scheme.bits else f"{scheme.bits or 1024} bits"
     modulation = "own constellation" if scheme.constellation else scheme.modulation or "bpsk"
     labels = "own labels" if scheme.labels else scheme.labelling

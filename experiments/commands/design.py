@@ -1,11 +1,13 @@
 """`softhop design`."""
 
+import contextlib
 import hashlib
 import json
 import math
+import re
 import shlex
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -72,9 +74,15 @@ def ldpc(
     out = options.out or Path("ldpc.qc" if lifting else "ldpc.alist")
     if out.suffix.lower() not in (".alist", ".qc"):
         raise ValueError(f"--out must end in .alist or .qc, got {str(out)!r}")
-    values = _sized("ldpc", _values(scheme, options))
-    if lifting is None and out.suffix.lower() == ".qc" and values["length"] > values["bits"]:
-        lifting = usual_lifting(values["bits"], values["length"], max_degree)
+    typed = _values(scheme, options)
+    values = _sized("ldpc", typed)
+    values |= {"max_degree": max_degree, "min_degree": min_degree, "lifting": lifting}
+
+    def make() -> "Design":
+        with _naming_the_size(typed):
+            if lifting is None and out.suffix.lower() == ".qc" and values["length"] > values["bits"]:
+                values["lifting"] = usual_lifting(values["bits"], values["length"], max_degree)
+            return charts.design_ldpc(**values)
 
     def write(design: "Design", path: Path) -> dict[str, Any]:
         code: Any = design.code
@@ -82,8 +90,7 @@ def ldpc(
         kept = {name: value for name, value in design.values.items() if name != "bits"}
         return kept | {"code": str(path), "iterations": code.iterations}
 
-    values |= {"max_degree": max_degree, "min_degree": min_degree, "lifting": lifting}
-    _run("ldpc", "share of the message bits at each degree", lambda: charts.design_ldpc(**values), options, out, write)
+    _run("ldpc", "share of the message bits at each degree", make, options, out, write)
 
 
 def ircc(*, options: DesignOptions | None = None, scheme: SchemeOptions | None = None) -> None:
@@ -95,8 +102,14 @@ def ircc(*, options: DesignOptions | None = None, scheme: SchemeOptions | None =
     from ... import exit as charts
 
     options = options or DesignOptions()
-    values = _sized("ircc", _values(scheme, options), "inner")
-    _run("ircc", "share of the coded bits at each rate", lambda: charts.design_ircc(**values), options, options.out)
+    typed = _values(scheme, options)
+    values = _sized("ircc", typed, "inner")
+
+    def make() -> "Design":
+        with _naming_the_size(typed):
+            return charts.design_ircc(**values)
+
+    _run("ircc", "share of the coded bits at each rate", make, options, options.out)
 
 
 def labelling(*, options: DesignOptions | None = None, scheme: SchemeOptions | None = None) -> None:
@@ -138,6 +151,18 @@ def _sized(command: str, values: dict[str, Any], *own: str) -> dict[str, Any]:
         raise ValueError(f"design {command} needs --bits, --length or both")
     bits = values.get("bits") or max(1, values["length"] // 2)
     return {"bits": bits, "length": 2 * bits} | values
+
+
+@contextlib.contextmanager
+def _naming_the_size(typed: dict[str, Any]) -> Iterator[None]:
+    """Where one size follows from the other, an error about the sizes starts with the one that was typed."""
+    try:
+        yield
+    except ValueError as error:
+        if {"bits", "length"} <= typed.keys() or not re.search(r"\b(bits|length|checks)\b", str(error)):
+            raise
+        given, other = ("bits", "twice that length") if "bits" in typed else ("length", "half as many bits")
+        raise ValueError(f"--{given} {typed[given]}, which implies {other}: {error}") from None
 
 
 def _write_scenario(design: "Design", path: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from ... import exit as charts
 
 _MOST_RECEIVERS = 20
+_MOST_PASSES = 1000
 _LONG_FRAME = "50000"
 #: The usual frame of the named codes that have a choice of length.
 _FRAMES = {"lte-turbo": "6144", "ccsds-turbo": "8920", "ra": _LONG_FRAME, "ira": _LONG_FRAME, "ircc": _LONG_FRAME}
@@ -60,6 +62,8 @@ def exit(
     """
     from ... import exit as charts
     from ...core import checks
+    from ...exit.curves import MOST_BITS, MOST_POINTS
+    from ...exit.information import PRIORS
 
     out, plot = _outputs(out, plot, overwrite)
     searched = _searched(threshold)
@@ -68,8 +72,12 @@ def exit(
     has_trajectory = typed.get("iterations") != "0"
     if not has_trajectory:
         del typed["iterations"]
-    options: dict[str, Any] = {"points": points, "bits": checks.integer("samples", samples, 100), "prior": prior}
-    options["seed"] = checks.integer("seed", seed, 0)
+    options: dict[str, Any] = {
+        "points": checks.integer("points", points, 2, MOST_POINTS),
+        "bits": checks.integer("samples", samples, 100, MOST_BITS),
+        "prior": checks.choice("prior", prior, PRIORS),
+        "seed": checks.integer("seed", seed, 0),
+    }
 
     sides: tuple[list[charts.Curve], list[charts.Curve]] = [], []
     staircases = []
@@ -95,10 +103,16 @@ def exit(
             print(f"area between the curves{kind}{level}: {between:.4f} bits for each bit exchanged")
             if has_trajectory:
                 staircases.append(receiver.trajectory(seed=seed, label=f"trajectory{kind}{level}"))
-                print(f"{staircases[-1].label}: ends at {staircases[-1].information[-1]:.4f}")
+                print(f"{staircases[-1].label}: {_ending(staircases[-1].information)}")
     charts.save(out, *sides, staircases)
     charts.chart(*sides, staircases, path=plot, title=title.replace("$", r"\$"))
     wrote(out, plot)
+
+
+def _ending(steps: Sequence[float]) -> str:
+    """Where a trajectory ends, and whether it was the number of iterations that stopped it."""
+    is_climbing = len(steps) > 2 and steps[-1] < 0.999 and steps[-1] - steps[-3] > 0.002
+    return f"ends at {steps[-1]:.4f}" + ", still climbing when its iterations ran out" * is_climbing
 
 
 def _searched(threshold: str | None) -> list[float]:
@@ -106,14 +120,18 @@ def _searched(threshold: str | None) -> list[float]:
 
     if threshold in (None, "none"):
         return []
-    ends = [ranges.parse("--threshold", end)[0] for end in (threshold or "").split(":")]
-    if len(ends) != 2:
-        raise ValueError(f"--threshold must be LOW:HIGH, in dB or as probabilities, such as -1:2, got {threshold!r}")
+    ends = [value for end in (threshold or "").split(":") for value in ranges.parse("--threshold", end)]
+    if len(ends) != 2 or (threshold or "").count(":") != 1 or not -100 <= ends[0] < ends[1] <= 100:
+        raise ValueError(
+            "--threshold must be LOW:HIGH, in dB or as probabilities, such as -1:2, "
+            f"with -100 <= LOW < HIGH <= 100, got {threshold!r}"
+        )
     return ends
 
 
 def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
     """The defaults that make a chart of few options, as the command's help tells them."""
+    from ...core import checks, ranges
     from ...phy.modem.constellations import GRAY_LABELLINGS
     from ...phy.modem.modulation import _spelled
     from ...phy.scheme import block_codes
@@ -137,6 +155,8 @@ def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
     if (is_generators or name == "ircc") and not {"parallel", "inner"} & set(values):
         if has_loop and "feedback" not in values:
             values["feedback"] = values.pop("iterations", "20")
+            for count in ranges.parse("iterations", values["feedback"]):
+                checks.integer("iterations", count, 0, _MOST_PASSES)
     elif is_ldpc and name != "nr-ldpc":
         values.setdefault("schedule", "flooding")  # The schedule whose steps touch both curves.
         values.setdefault("iterations", "4" if "feedback" in values else "60")
@@ -174,9 +194,13 @@ def _receivers(values: dict[str, Any]) -> list[tuple[str, str, "charts.Receiver"
 
 def _report_threshold(receiver: "charts.Receiver", kind: str, searched: list[float], options: dict[str, Any]) -> str:
     """Print the threshold and the capacity, and return them in short for a title."""
+    from ...core import checks
     from ...exit.thresholds import NoCrossingError
 
     if searched:
+        if receiver._model.probability is not None:
+            for end in searched:
+                checks.probability("on this channel, each end of --threshold", end)
         found = receiver.threshold(*searched, **options)
     else:
         try:

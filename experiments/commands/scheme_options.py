@@ -17,7 +17,7 @@ class SchemeOptions:
 
     Args:
         code: Generators such as "1,15/13" (default "171,133"), uncoded, lte-turbo, ccsds-turbo, nr-ldpc, wifi-ldpc,
-            ra, ira, ircc, nr-polar, polar, or a parity-check matrix in FILE.alist or FILE.qc.
+            ra, ira, ircc, nr-polar, polar, or a parity-check matrix's file: .alist, .qc, .mat, .npy, .csv ...
         bits: Message bits in a frame (default 1024). A matrix file sets them itself.
         length: Coded bits, for a code with a choice.
         redundancy_version: Where rate matching to that length starts, 0 to 3 (default 0).

@@ -62,8 +62,9 @@ class LdpcCode(Code):
 
     Args:
         matrix: The parity-check matrix, of shape (checks, columns): an array, a SciPy sparse matrix, or the path of
-            an alist or .qc file. It may be rank-deficient. With `lifting`, it is a base matrix of shifts, in which
-            -1 is a zero block, and row k of any other block has its one in column (k + shift) mod `lifting`.
+            a file: alist, .qc, .mat, .npy, .npz, .mtx or rows of text. It may be rank-deficient. With `lifting`, it is
+            a base matrix of shifts, in which -1 is a zero block, and row k of any other block has its one in column
+            (k + shift) mod `lifting`.
         decoder: "sum-product" or "min-sum".
         schedule: "layered", which takes the checks in order, or "flooding".
         iterations: The most that are run.
@@ -110,9 +111,7 @@ class LdpcCode(Code):
         self._settings = checked_settings(decoder, schedule, iterations, scale, offset, precision, stop)
         marked: Array = np.empty(0, np.intp)
         if isinstance(matrix, str | os.PathLike):
-            if lifting is not None:
-                raise ValueError(f"lifting = {checks.brief(lifting)} does not apply to a file, which has its own")
-            graph, marked = matrix_files.read(matrix)
+            graph, marked = matrix_files.read(matrix, lifting)
         elif isinstance(matrix, Graph):
             graph = matrix
         else:

@@ -1,31 +1,31 @@
-"""Parity-check matrices in alist and .qc files."""
+"""Parity-check matrices in files: which reader a file needs, and the formats alist and .qc."""
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from ...core import checks, files
+from ...core import checks, files, tables
 from ...core.checks import Array
 from ...core.files import PathLike
+from . import matrix_arrays, matrix_text
 from .graph import Graph, check_size
 
-SUFFIXES = (".alist", ".qc")
+SUFFIXES = (".alist", ".qc", ".mat", ".npy", ".npz", ".mtx", ".txt", ".csv", ".tsv", ".dat")
 
-_COMMENT = re.compile(r"#|%|//")
+_WRITTEN = SUFFIXES[:2]
 _SEPARATORS = str.maketrans(",;\"'", "    ")
-_WHOLE = re.compile(r"[+-]?[0-9]{1,9}(?:\.0*)?")
 _PLAIN_LINE = re.compile(r"[0-9 \t]*")
 
 _Line = tuple[int, list[int]]
 
 
-def _suffix(path: PathLike) -> str:
+def _suffix(path: PathLike, allowed: tuple[str, ...]) -> str:
     suffix = os.path.splitext(path)[1].lower()
-    if suffix not in SUFFIXES:
-        raise ValueError(f"a matrix file's name must end in .alist or .qc, got {str(path)!r}")
+    if suffix not in allowed:
+        listed = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
+        raise ValueError(f"a matrix file's name must end in {listed}, got {str(path)!r}")
     return suffix
 
 
@@ -33,14 +33,14 @@ def _numbers(text: str) -> list[_Line]:
     """Each line that holds numbers, with its place in the file. Lines of words before the first are a title."""
     lines: list[_Line] = []
     for place, line in enumerate(text.split("\n"), 1):
-        words = _COMMENT.split(line, maxsplit=1)[0].translate(_SEPARATORS).split()
+        words = matrix_text.COMMENT.split(line, maxsplit=1)[0].translate(_SEPARATORS).split()
         if not (_PLAIN_LINE.fullmatch(line) and max(map(len, words), default=0) <= 9):
-            wrong = next((word for word in words if not _WHOLE.fullmatch(word)), None)
+            wrong = next((word for word in words if matrix_text.whole_number(word) is None), None)
             if wrong is not None and not lines and re.search(r"[^\W\d]{2}", line):
                 continue
             if wrong is not None:
                 raise ValueError(f"line {place}: {checks.brief(wrong)} is not a whole number of up to 9 digits")
-            words = [word.partition(".")[0] for word in words]
+            words = [str(matrix_text.whole_number(word)) for word in words]
         if words:
             lines.append((place, list(map(int, words))))
     if not lines:
@@ -130,18 +130,75 @@ def _parse_qc(lines: list[_Line]) -> tuple[Graph, Array]:
     return graph, np.flatnonzero(np.repeat(sent, lifting) == 0)
 
 
-def read(path: PathLike) -> tuple[Graph, Array]:
-    """The graph in a file, and its punctured columns."""
-    suffix = _suffix(path)
-    text = files.read_text(path)
+def _format_of(text: str) -> str:
+    """The format of a text file whose name does not tell it, from its first lines of numbers."""
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        return ".mtx"
+    head: list[list[int]] = []
+    for line in re.finditer(".+", text):
+        words = matrix_text.COMMENT.split(line[0], maxsplit=1)[0].translate(_SEPARATORS).split()
+        numbers = [number for number in map(matrix_text.whole_number, words) if number is not None]
+        head += [numbers] if words and len(numbers) == len(words) else []
+        if len(head) == 3:
+            break
+    lengths = list(map(len, head))
+    if lengths[:2] == [2, 2] and lengths[2:] > [2]:
+        return ".alist"
+    return ".qc" if len(head) > 1 and lengths[0] == 3 and lengths[1] == head[0][0] > 3 else ".txt"
+
+
+def _graph_of(stored: matrix_arrays.Stored, lifting: int | None) -> Graph:
+    """Zeros and ones are the matrix itself, unless the caller gives a lifting. Any other numbers are shifts."""
+    matrix = stored.matrix
+    if hasattr(matrix, "tocoo"):
+        if lifting is not None:
+            raise ValueError(f"lifting = {checks.brief(lifting)} does not apply to a sparse matrix, which has no -1")
+        return Graph.of_matrix(matrix)
+    values = checks.array("the matrix", matrix)
+    if lifting is None and (values.ndim != 2 or ((values == 0) | (values == 1)).all()):
+        return Graph.of_matrix(values)
+    if None not in (lifting, stored.lifting) and lifting != stored.lifting:
+        raise ValueError(f"it gives Z = {stored.lifting}, but lifting = {checks.brief(lifting)}")
+    if (size := stored.lifting if lifting is None else lifting) is None:
+        row, column = np.argwhere((values != 0) & (values != 1))[0]
+        raise ValueError(
+            f"row {row + 1}, column {column + 1} is {checks.brief(values[row, column])}, not 0 or 1; a base matrix of "
+            "shifts needs the size of a block: a first line such as 'Z = 27', a variable Z, or lifting in Python"
+        )
+    return Graph.lifted(values.astype(float), size)
+
+
+def _parsed(content: str | bytes, suffix: str, lifting: int | None, unused: tables.Unused) -> tuple[Graph, Array]:
+    none = np.empty(0, np.intp)
+    if isinstance(content, bytes):
+        load = matrix_arrays.from_matlab if suffix == ".mat" else matrix_arrays.from_numpy
+        return _graph_of(load(content, unused), lifting), none
+    # A base matrix may be named .qc although it lacks the first line of that format.
+    is_bare = suffix == ".qc" and lifting is not None and len(_numbers(content)[0][1]) > 3
+    kind = _format_of(content) if is_bare or suffix not in (".alist", ".qc", ".mtx") else suffix
+    if kind in (".mtx", ".txt"):
+        parse = matrix_arrays.from_matrix_market if kind == ".mtx" else matrix_text.parse
+        return _graph_of(parse(content), lifting), none
+    if lifting is not None:
+        raise ValueError(f"lifting = {checks.brief(lifting)} does not apply to a file in the format {kind}")
+    return _parse_qc(_numbers(content)) if kind == ".qc" else (_parse_alist(_numbers(content)), none)
+
+
+def read(path: PathLike, lifting: int | None = None) -> tuple[Graph, Array]:
+    """The graph in a file, and its punctured columns. With `lifting`, the file holds a base matrix."""
+    suffix = _suffix(path, SUFFIXES)
+    content: str | bytes = files.read_bytes(path) if suffix in (".mat", ".npy", ".npz") else files.read_text(path)
+    if suffix == ".mat" and isinstance(content, bytes) and b"\0" not in content:  # MATLAB's save -ascii, and Octave's.
+        content = files.read_text(path)
+    unused = tables.Unused(path)
     try:
-        lines = _numbers(text)
-        graph, punctured = _parse_qc(lines) if suffix == ".qc" else (_parse_alist(lines), np.empty(0, np.intp))
+        graph, punctured = _parsed(content, suffix, lifting, unused)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}{',' if str(error).startswith('line') else ':'} {error}") from None
+    unused.warn()
     if graph.height > graph.width:
         shape = f"{graph.height} checks on {graph.width} bits"
-        warnings.warn(f"{os.fspath(path)} has {shape}; if it is transposed, put the columns first", stacklevel=3)
+        tables.warn(f"{os.fspath(path)} has {shape}; if it is transposed, put the columns first")
     return graph, punctured
 
 
@@ -171,7 +228,7 @@ def _qc_lines(graph: Graph, punctured: Array) -> list[list[int]]:
 
 
 def write(path: PathLike, graph: Graph, punctured: Array) -> None:
-    lines = (_qc_lines if _suffix(path) == ".qc" else _alist_lines)(graph, punctured)
+    lines = (_qc_lines if _suffix(path, _WRITTEN) == ".qc" else _alist_lines)(graph, punctured)
     files.check_writable("path", path)
     with files.replacing(path) as file:
         file.write("".join(" ".join(map(str, line)) + "\n" for line in lines).encode())

@@ -28,7 +28,7 @@ from .code_parameters import FIXED_POINT
 
 _Puncturable = TypeVar("_Puncturable", ConvolutionalCode, ParallelCode)
 
-_OTHER_CODES = 'generators such as "171, 133", or a parity-check matrix in a file that ends in .alist or .qc'
+_OTHER_CODES = 'generators such as "171, 133", or a parity-check matrix in a file such as H.alist, H.qc or H.mat'
 _LOOPED = ("decoder", "iterations", "scale", "early_stop")
 _ITERATIVE = (*_LOOPED, *FIXED_POINT)
 

@@ -86,7 +86,6 @@ def test_a_waterfall_above_a_deep_floor_is_given_with_a_warning():
 
 
 def test_a_long_coupled_chain_saturates_at_the_map_threshold():
-    """Kudekar, Richardson and Urbanke (2011) give 0.48815."""
     assert exit.protograph_threshold(coupled(100), channel="bec") == pytest.approx(0.48815, abs=2e-5)
 
 

@@ -1,7 +1,6 @@
 """The walk along a design's waterfall. Uncoded BPSK stands in for the code, since its curve is known."""
 
 import dataclasses
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -41,24 +40,19 @@ def test_a_walk_with_a_file_gives_the_same_counts_however_often_it_is_run(uncode
     assert sorted(sim.read(tmp_path / "points.csv")["bit_errors"]) == sorted(plain.results["bit_errors"])
 
 
-def test_an_interrupted_command_resumes(cli):
+def test_an_interrupted_command_resumes(cli, monkeypatch):
     whole = cli(*COMMAND)
     matrix = Path("own.alist").read_bytes()
     Path("own.alist").unlink()
 
-    def interrupt_once_a_point_is_stored(*_):
-        if any(path.stat().st_size for path in Path().glob("*.csv")):
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            raise KeyboardInterrupt
+    def interrupted_after_one_point(*arguments, run=sim.run, **options):
+        run(*arguments, **options)
+        raise KeyboardInterrupt
 
-    usual = signal.signal(signal.SIGALRM, interrupt_once_a_point_is_stored)
-    signal.setitimer(signal.ITIMER_REAL, 0.005, 0.005)
-    try:
-        stopped = cli(*COMMAND)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, usual)
-    assert (stopped.status, len(list(Path().glob("*.csv")))) == (130, 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(sim, "run", interrupted_after_one_point)
+        assert cli(*COMMAND).status == 130
+    assert [len(sim.read(path)) for path in Path().glob("*.csv")] == [1]
     resumed = cli(*COMMAND)
     assert (resumed.status, resumed.out.splitlines()[-1]) == (0, whole.out.splitlines()[-1])
     assert Path("own.alist").read_bytes() == matrix and not list(Path().glob("*.csv"))

@@ -62,7 +62,7 @@ def test_files_as_people_save_them(tmp_path, name, text):
         ("h.qc", QC.replace("-1 0", "-2 0"), "line 3: a shift must be at least 0"),
         ("h.qc", QC.replace("0 1 1 1", "0 1 2 1"), "line 6: after the header's 2 block rows"),
         ("h.qc", "4 2 3\n0 2 -1 0\n", "2 block rows, got 1"),
-        ("h.txt", ALIST, "must end in .alist or .qc"),
+        ("h.doc", ALIST, "must end in .alist, .qc, .mat, "),
     ],
 )
 def test_a_wrong_file_names_its_fault(tmp_path, name, text, message):
