@@ -2,10 +2,11 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...core import checks
+from ...core import checks, tables
 from ...core.checks import Array
 from ..erasure import ErasureChannel
 from ..packets import blocks
@@ -18,6 +19,8 @@ from .decoder import Decoder
 from .encoder import Encoder
 from .network import Network
 from .relay import Relay
+
+_TRIED_GENERATIONS = 4
 
 
 class MixedCode(PacketCode):
@@ -90,6 +93,22 @@ class MixedTransport(Transport):
     def check(self, count: int) -> None:
         latency = check_latency(self.deadline)
         simulation.held_generations(self.code.code, self._network, count, latency, self.code.decoder)
+
+    def check_without_loss(self) -> None:
+        """Warn if forwarding nodes starve a sink. That is simulated all the same, as it shows what recoding gains."""
+        if self.routes.rate == 1 or not self._forwards_from_several:
+            return
+        own = self.code.code
+        code = Code(own.h, own.r, own.mu, own.memory, 256)  # In this field, rank is seldom lost by chance.
+        lost = np.zeros((len(self.routes.edges), self._network.slots(code, _TRIED_GENERATIONS)), bool)
+        options: dict[str, Any] = {"method": self.code.decoder, "timing": self.timing, "schedule": self.code.schedule}
+        delays = simulation.simulate(code, self._network, lost, latency=1, rng=0, **options)
+        if (delays < 0).mean(axis=1).max() >= 0.5:
+            tables.warn(
+                f"even without loss, a sink misses generations of h = {own.h} and r = {own.r} at rate "
+                f"{self.routes.rate}, since nodes that only forward repeat some packets and drop others; raise r, "
+                "lower rate, or let more nodes recode"
+            )
 
     def effort(self) -> int:
         return self.code.h + 30

@@ -43,9 +43,14 @@ class Transport:
     @property
     def depends_on_order(self) -> bool:
         """Whether the order of a node's edges may change the chance that a block arrives."""
+        return self._tells_edges_apart or self._forwards_from_several
+
+    @property
+    def _forwards_from_several(self) -> bool:
+        """Whether a node that does not recode must choose among the packets of several edges."""
         routes = self.routes
         merging = [node for node, edges in enumerate(routes._inward) if len(edges) > 1 and routes._outward[node]]
-        return self._tells_edges_apart or not routes.recodes[merging].all()
+        return not routes.recodes[merging].all()
 
     @property
     def _tells_edges_apart(self) -> bool:
