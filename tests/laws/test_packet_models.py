@@ -126,7 +126,8 @@ def test_without_loss_nothing_is_lost(name, number):
 def test_without_loss_little_redundancy_is_enough_or_is_warned_of(name, number):
     """Over GF(256), a square matrix at a node is singular with a chance near 1 / 255."""
     fixed = {"erasure": 0, "packet_code": ("rlnc", "mixed", "reed-solomon")[number % 3], "timing": "generation"}
-    fixed |= {"topology": "butterfly", "forwarding": ("all", "c", "a")[number // 3 % 3]} if number % 2 else {}
+    if number % 2 and fixed["packet_code"] != "reed-solomon":
+        fixed |= {"topology": "butterfly", "forwarding": ("all", "c", "a")[number // 3 % 3]}
     with warnings.catch_warnings(record=True, action="always") as said:
         model, values, _ = draw(name, number, fixed, (*LOSSES, "q"))
         row = run(model, values, 100)

@@ -61,7 +61,7 @@ def test_a_rare_kind_of_error_may_be_as_heavy_as_any():
 
 def test_no_event_allows_for_trials_of_the_greatest_weight():
     never = np.zeros(TRIALS, bool)
-    results = measured(never, np.where(PLACE == 3, 8.0, 0.9), size=np.full(TRIALS, 2.0))
+    results = measured(never, np.where(PLACE == 700, 8.0, 0.9), size=np.full(TRIALS, 2.0))
     share = 8 * (1 - 0.025 ** (1 / TRIALS))
     assert results.estimate() == close((0, 0, share))
     assert results.estimate("size") == close((2, 2 - 2 * share, 2 + 2 * share))
@@ -78,6 +78,32 @@ def test_every_column_allows_for_errors_that_the_sampler_does_not_aim_at(chance)
     for name, moves in {"fer": (0, 0, 1), "passed": (0, -1, 0), "cost": (0, -cost, 5 - cost)}.items():
         moved = np.subtract(results.estimate(name), without.estimate(name))
         assert moved == pytest.approx(allowance * np.array(moves), rel=1e-5, abs=1e-15)
+
+
+def test_few_weighted_extremes_have_about_the_poisson_interval():
+    failed = PLACE < 3
+    weights = np.where(failed, 0.01, 1.0)
+    weights[700] = 8
+    limits = {"extremes": ((0, 1), (1, 1))}
+    results = measured(
+        failed,
+        weights,
+        lost=lambda rows: sim.Ratio(failed[rows], 1, **limits),
+        never=lambda rows: sim.Ratio(np.zeros(len(rows)), 1, **limits),
+    )
+    three = np.array([3, stats.gamma.ppf(0.025, 3), stats.gamma.ppf(0.975, 4)])
+    assert results.estimate("lost") == pytest.approx(tuple(0.01 * three / weights.sum()), rel=0.01)
+    assert results.estimate("never") == pytest.approx((0, 0, 8 * stats.gamma.ppf(0.975, 1) / weights.sum()), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("chance", "waits"), [(1e-4, True), (1e-6, False)])
+def test_a_point_waits_for_errors_that_the_sampler_does_not_aim_at_if_it_can_meet_some(chance, waits):
+    def model(rng, trials):
+        failed = rng.random(trials) < 0.5
+        return sim.Outcome(failed).weighted(np.where(failed, 1e-9, 2), np.full(trials, chance))
+
+    assert (sim.run(model, max_frames=50_000, batch=2048, workers=1)[0]["frames"] == 50_000) == waits
 
 
 def test_nothing_is_allowed_for_errors_that_the_scatter_already_shows():
