@@ -1,5 +1,6 @@
 """Sending part of a codeword now and other parts later: rate matching and incremental redundancy."""
 
+import hashlib
 from collections.abc import Callable
 
 import numpy as np
@@ -89,6 +90,12 @@ class RateMatchedCode(Code):
 
     def __repr__(self) -> str:
         return self._name
+
+    @property
+    def first_sending_digest(self) -> str:
+        """A digest of the mother code and of the first sending. Unlike the name, it can be the key of a cache."""
+        mother = self.mother.first_sending_digest if isinstance(self.mother, RateMatchedCode) else repr(self.mother)
+        return hashlib.sha256(f"{mother} {self.message_bits}".encode() + self._first.tobytes()).hexdigest()
 
     def positions(self, sending: int) -> Array:
         """Where in the mother's codeword each bit of a transmission comes from.

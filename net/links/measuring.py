@@ -149,7 +149,8 @@ def identity(scheme: phy.Ber) -> str:
     """Text that changes with a scheme's parameters, and with any code of the user's that they reach."""
     (point,) = sweep.points(scheme, None)
     code = sweep.survey([point]).provenance(point.objects, ()).stored() or ""
-    return f"{sweep.identity(point.values)} {scheme.fingerprint()}{code}"
+    content = scheme.code.first_sending_digest if isinstance(scheme.code, phy.RateMatchedCode) else ""
+    return f"{sweep.identity(point.values)} {scheme.fingerprint()}{code}{content}"
 
 
 def cached(scheme: phy.Ber, floor: float, errors: int, **options: Any) -> sim.Results:

@@ -18,7 +18,7 @@ from . import impulses, information_sets, trapping
 MAX_CODED_BITS = 2**16
 
 _MOST_CACHED = 4
-_FOUND: dict[tuple[str, bytes, int], list["Family"]] = {}
+_FOUND: dict[tuple[str, int], list["Family"]] = {}
 
 
 class Family(NamedTuple):
@@ -120,9 +120,8 @@ def families(code: Code, message_bits: int) -> list[Family]:
     """Codewords first, lightest first, and then trapping sets. The search has its own seed."""
     from scipy import sparse
 
-    # The name of a rate-matched code is its user's choice, so the key holds what the code is made of.
     mother = _mother(code)
-    key = repr(mother), code.positions(0).tobytes() if isinstance(code, RateMatchedCode) else b"", message_bits
+    key = code.first_sending_digest if isinstance(code, RateMatchedCode) else repr(code), message_bits
     is_built_in = all(type(part).__module__.startswith("softhop.") for part in (code, mother))
     if key in _FOUND and is_built_in:
         return _FOUND[key]

@@ -223,3 +223,12 @@ def test_the_other_message_of_a_nested_reception_may_have_two_inputs():
     assert net.NestedReception(nested, 1).encode(np.zeros(10, int)).shape == (4 * 13,)
     with pytest.raises(ValueError, match=r"independent|rank"):
         net.NestedReception(phy.NestedCode(["5, 7", "5, 7"]))
+
+
+def test_two_rate_matched_codes_of_one_name_have_their_own_tables():
+    def everything(sending):
+        return np.arange(196)
+
+    codes = [phy.RateMatchedCode(phy.ConvolutionalCode(each), 96, everything, "mine") for each in ("5, 7", "4, 5")]
+    strong, weak = (net.Radio(code, 8).link(0, floor=0.05, errors=30, workers=1).loss_rate for code in codes)
+    assert weak > 1.5 * strong
