@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import functools
-import itertools
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, Unpack
 
@@ -15,13 +14,13 @@ from ..codes.erasure import ErasureChannel, GilbertElliott, as_channel
 from ..codes.mixed.adapter import MixedCode
 from ..codes.packets.routes import Routes
 from ..codes.packets.transport import Transport
-from ..core import checks, files, streams, tables
+from ..core import checks, files, streams
 from ..core.checks import Array
 from ..core.streams import Rng
 from ..sim import Look
 from . import copying
 from .links import HarqLink
-from .topology import Topology, cuts, routing
+from .topology import Topology, cuts, fitting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +31,6 @@ Method = Literal["unlock", "joint"]
 Schedule = Literal["last", "spread"]
 
 _FLOW_UNIT = 2**40  # NetworkX's flows are reliable only in whole numbers.
-_MOST_SINKS_NAMED = 3
 
 
 def as_packet_code(
@@ -62,17 +60,6 @@ def as_packet_code(
 
 def _mean_rounds(channel: ErasureChannel) -> float:
     return channel.mean_rounds if isinstance(channel, HarqLink) else 1.0
-
-
-def _neighbours(routes: Any) -> dict[str, tuple[list[str], list[str]]]:
-    return {node: (list(routes.pred[node]), list(routes[node])) for node in routes}
-
-
-def _with_routes(topology: Topology, routes: Any) -> Topology:
-    if routes is not topology.routes:
-        topology = copy.copy(topology)
-        topology.routes = routes
-    return topology
 
 
 class Delivery(NamedTuple):
@@ -148,32 +135,13 @@ class Network:
         self._opened: dict[tuple[str, str], ErasureChannel] = {}
 
     @functools.cached_property
-    def _weighs_links(self) -> bool:
-        """Whether the routes can be judged only by the links' losses, which may have to be measured first."""
-        links = [values | {"capacity": 1} for *_, values in self._given.graph.edges(data=True)]
-        return any(values != links[0] for values in links) and self._given._has_choices
-
-    @functools.cached_property
     def topology(self) -> Topology:
-        given = self._given
-        if not given._has_choices:
-            return given
-        capacities = dict(cuts.capacities_of(given.graph))
-        for link in capacities if self._weighs_links else ():
+        capacities = dict(cuts.capacities_of(self._given.graph))
+        for link in capacities if fitting.needs_losses(self._given) else ():
             capacities[link] = 0
             with contextlib.suppress(ValueError, KeyError):  # A link needs a channel only if it is on the routes.
                 capacities[link] = self._surviving(link)
-        if len(given.sinks) == 1:
-            return _with_routes(given, given._routes_for(capacities))
-        short = cuts.shortfalls(given.routes, given.source, given._ranked(given.sinks), capacities)
-        if named := list(itertools.islice(short, _MOST_SINKS_NAMED + 1)):
-            shares = [f"{share:.1%} of the graph's min-cut to {sink!r}" for sink, share in named[:_MOST_SINKS_NAMED]]
-            more = ", and other sinks lose too" if len(named) > _MOST_SINKS_NAMED else ""
-            tables.warn(
-                f"the routes to several sinks use each link one way, and so keep only {', '.join(shares)}{more}; "
-                "to choose the directions, give a directed graph without cycles"
-            )
-        return given
+        return fitting.fitted(self._given, capacities)
 
     @functools.cached_property
     def _units(self) -> list[tuple[str, str]]:
@@ -193,13 +161,12 @@ class Network:
     @functools.cached_property
     def _by_names(self) -> "Network":
         """The same network, in which each node's links are in the order of their names."""
-        routes = routing.in_order_of_names(self.topology.routes, self.topology.sinks)
-        if _neighbours(routes) == _neighbours(self.topology.routes):
+        if (topology := fitting.by_names(self.topology)) is self.topology:
             return self
         named = copy.copy(self)
         for numbered in ("_units", "_routes", "channels"):
             vars(named).pop(numbered, None)
-        named.topology = _with_routes(self.topology, routes)
+        named.topology = topology
         return named
 
     def _ordered_for(self, code: PacketCode) -> "Network":

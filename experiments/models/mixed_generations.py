@@ -11,6 +11,7 @@ from ...codes import mixed
 from ...codes.erasure import ErasureChannel, GilbertElliott, IndependentErasures
 from ...codes.mixed.code import MAX_R
 from ...codes.mixed.simulation import held_generations
+from ...core import tables
 from .lossy import Lossy
 
 _MAX_PACKETS_IN_A_RUN = 2**25
@@ -76,6 +77,11 @@ class MixedGenerations(Lossy):
         # A run of failures begins when every mixed packet is not enough, and ends when M - 1 in a row need none.
         forgetting = helped + (1 - alone) ** (self.memory - 1)
         most = min(_MOST_WARMUP, _MAX_PACKETS_IN_A_RUN // ((self.h + self.r) * self.hops) - self.generations)
+        if forgetting < 6 / most:
+            tables.warn(
+                f"with mu = {self.mu}, failures lock one another for longer than the greatest warm-up, {most:,} "
+                "generations, so the estimate may lie below that of an endless run; to choose the length, give warmup"
+            )
         return max(_LEAST_WARMUP, int(6 / max(forgetting, 6 / most)))
 
     def check(self) -> None:

@@ -16,6 +16,7 @@ from ...core import checks, files, tables
 from ...core.streams import Rng
 from ...net import sampling as losses
 from ...net.network import Delivery, Network, as_packet_code
+from ...net.topology import fitting
 from ...phy.sampling import option
 from ...sim import parameter
 from ...sim.results import is_weighted
@@ -89,7 +90,7 @@ class Multihop(OverNetwork):
             raise ValueError(
                 f"generations = {self.generations} leaves none to count once the ends of a run are dropped"
             )
-        units = round(self.network._given.routes.size("capacity"))
+        units = round(self._topology.routes.size("capacity"))
         if (packets := self._run_length * (self.h + self.r) * units) > _MOST_PACKETS_IN_A_RUN:
             raise ValueError(
                 f"a run may send {_MOST_PACKETS_IN_A_RUN:,} packets, got {packets:,} with h + r = {self.h + self.r:,} "
@@ -98,7 +99,7 @@ class Multihop(OverNetwork):
         if self._has_radios and self._is_chunked:
             # Its design needs the links' losses, which `prepare` measures.
             Sizing(str(self.packet_code), self.h, self.r, **self._options)
-        elif self._has_radios and self.network._weighs_links:  # So do the routes.
+        elif self._has_radios and fitting.needs_losses(self._topology):  # So do the routes.
             self._payload_bytes  # noqa: B018
         else:
             self._check_code()

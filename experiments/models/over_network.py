@@ -133,8 +133,8 @@ class OverNetwork(OverRadio):
         return topology
 
     @functools.cached_property
-    def network(self) -> net.Network:
-        """The network that these parameters describe."""
+    def _topology(self) -> net.Topology:
+        """Its routes do not yet follow the links' losses, which may have to be measured."""
         topology = self._with_ends(self._shape())
         if self.path_loss is not None and self.esn0_db is not None:
             topology = topology.with_path_loss(self.esn0_db, self.path_loss, self.distance)
@@ -142,6 +142,12 @@ class OverNetwork(OverRadio):
             self.refuse(("erasure",), "a topology whose links have an esn0_db")
         if self.trace is not None and any({"esn0_db", "erasure"} & {*x} for *_, x in topology.routes.edges(data=True)):
             self.refuse(("trace",), "a topology whose links have an esn0_db or an erasure")
+        return topology
+
+    @functools.cached_property
+    def network(self) -> net.Network:
+        """The network that these parameters describe."""
+        topology = self._topology
         listed = "" if self.forwarding is None else str(self.forwarding)
         forwarding: Any = "all" if listed == "all" else _names(listed, topology)
         return net.Network(topology, self._channel, forwarding=forwarding, rate=self.rate, burst=self.burst)

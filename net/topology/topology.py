@@ -107,7 +107,8 @@ class Topology:
                 raise ValueError(f"sink {sink!r} cannot be reached from the source {self.source!r}")
         self.routes = routing.outward(self.graph, self.source, self.sinks, self._ties())
         if self._follows_flows and len(self.sinks) == 1 and self._has_choices:
-            self.routes = self._routes_for(cuts.capacities_of(self.graph))
+            capacities = cuts.capacities_of(self.graph)
+            self.routes = routing.keeping_the_cut(self.graph, self.routes, self.source, self.sinks[0], capacities)
 
     def _ties(self) -> routing.Key:
         """The key by which a tie between nodes is broken."""
@@ -119,10 +120,6 @@ class Topology:
     @functools.cached_property
     def _has_choices(self) -> bool:
         return routing.has_choices(self.graph, self.source)
-
-    def _routes_for(self, capacities: cuts.Capacities) -> Any:
-        """Routes that keep the min-cut to the one sink, if the links have these capacities."""
-        return routing.keeping_the_cut(self.graph, self.routes, self.source, self.sinks[0], capacities)
 
     def __repr__(self) -> str:
         listed = repr((list(self.graph.nodes(data=True)), list(self.graph.edges(data=True)), self.source, self.sinks))

@@ -177,3 +177,12 @@ def test_the_order_of_merged_files_changes_nothing(name, number, tmp_path):
     for key, value in forward.items():
         assert backward[key] == (pytest.approx(value, abs=1e-6, nan_ok=True) if isinstance(value, float) else value)
     assert forward["frame_errors"] == errors
+
+
+def test_a_warm_up_that_ends_on_its_cap_says_so():
+    """With every redundant packet mixed, a run of failures neither begins nor ends in any practical time."""
+    point = {"h": 40, "r": 20, "mu": 20, "memory": 3, "erasure": 0.2, "generations": 10}
+    with pytest.warns(UserWarning, match="longer than the greatest warm-up"):
+        models.MixedGenerations(**point).frame_budget()
+    with warnings.catch_warnings(action="error"):
+        models.MixedGenerations(**point | {"mu": 2}).frame_budget()
