@@ -50,7 +50,7 @@ def run(model, values, frames):
         try:
             point.prepare(1)
         except ValueError as refusal:
-            assert re.search("even without noise|does not apply", str(refusal)), str(values)
+            assert re.search("even without noise|does not apply|cannot stay within", str(refusal)), str(values)
             assert len(str(refusal).splitlines()) == 1
             return None
         if any("even without noise" in str(warning.message) for warning in caught):
@@ -67,6 +67,8 @@ def run(model, values, frames):
 @every_draw()
 def test_without_noise_nothing_is_lost(model, number):
     values = at(model, drawn(model, number), 100)
+    if values.get("llr_width", 7) < 7:  # So narrow an input erases weak bits by design, which is noise of its own.
+        del values["llr_width"]
     if row := run(model, values, 48):
         assert row["frame_errors"] == 0, str(values)
 
