@@ -95,6 +95,8 @@ def test_intervals_and_bounds_hold_between_those_ends(model, number):
 
 def spied(model, values, frames):
     """A row, and for each time that symbols were heard: those symbols, their channel uses, and the link's Es/N0."""
+    if run(model, values, 2) is None:  # A subclass is not tried without noise, and so would not be refused.
+        return None, []
     heard = []
 
     class Spy(model):
