@@ -14,7 +14,7 @@ from ..codes.erasure import ErasureChannel, GilbertElliott, as_channel
 from ..codes.mixed.adapter import MixedCode
 from ..codes.packets.routes import Routes
 from ..codes.packets.transport import Transport
-from ..core import checks, files, streams
+from ..core import checks, files, streams, tables
 from ..core.checks import Array
 from ..core.streams import Rng
 from ..sim import Look
@@ -259,8 +259,19 @@ class Network:
         transport.check(blocks)
         if self._last_tried != (code, timing):
             transport.check_without_loss()
+            self._warn_of_short_blocks(code)
             self._last_tried = code, timing
         return transport
+
+    def _warn_of_short_blocks(self, code: PacketCode) -> None:
+        """Blocks take whole slots, so if the rate does not divide their length, some get fewer packets than others."""
+        if code.recodes and code.length % self.rate:
+            fewest = code.length // self.rate * min(self.topology.min_cuts().values())
+            if fewest < code.h:
+                tables.warn(
+                    f"even without loss, some blocks bring a sink only {fewest:,} packets, fewer than h = {code.h:,}, "
+                    f"as blocks take whole slots; make h + r a multiple of the rate, {self.rate}"
+                )
 
     def _slots(self, code: PacketCode, blocks: int) -> int:
         return int(self._routes._starts(code.length, blocks, 0)[0])

@@ -99,11 +99,11 @@ class MixedTransport(Transport):
         if self.routes.rate == 1 or not self._forwards_from_several:
             return
         own = self.code.code
-        code = Code(own.h, own.r, own.mu, own.memory, 256)  # In this field, rank is seldom lost by chance.
-        lost = np.zeros((len(self.routes.edges), self._network.slots(code, _TRIED_GENERATIONS)), bool)
+        code = Code(own.h, own.r, own.mu, own.memory, 256)  # Here chance seldom fails all three runs.
+        lost = np.zeros((3, len(self.routes.edges), self._network.slots(code, _TRIED_GENERATIONS)), bool)
         options: dict[str, Any] = {"method": self.code.decoder, "timing": self.timing, "schedule": self.code.schedule}
         delays = simulation.simulate(code, self._network, lost, latency=1, rng=0, **options)
-        if (delays < 0).mean(axis=1).max() >= 0.5:
+        if (delays < 0).all(axis=0).any():
             tables.warn(
                 f"even without loss, a sink misses generations of h = {own.h} and r = {own.r} at rate "
                 f"{self.routes.rate}, since nodes that only forward repeat some packets and drop others; raise r, "

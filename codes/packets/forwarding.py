@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core import tables
 from ...core.checks import Array
 from .interface import PacketCode
 from .routes import Routes
@@ -51,14 +52,23 @@ def distinct(routes: Routes, lost: Array, starts: Array) -> Array:
 
 
 def check_enough(routes: Routes, code: PacketCode) -> None:
-    """Refuse a code without a recoder if forwarding brings a sink fewer than h packets even without loss."""
+    """Refuse a code without a recoder if forwarding brings a sink fewer than h packets even without loss.
+
+    If that befalls only some blocks, warn.
+    """
     if routes.rate == 1:  # Each sink then gets a new packet in every slot.
         return
     starts = routes._starts(code.length, 0, 4)
     lost = np.zeros((1, len(routes.edges), starts[-1]), bool)
-    if (most := int(distinct(routes, lost, starts).max(axis=2).min())) < code.h:
+    counts = distinct(routes, lost, starts)
+    if (most := int(counts.max(axis=2).min())) < code.h:
         raise ValueError(
             f"{code!r} cannot work on this topology at rate {routes.rate}: its nodes only forward, which even without "
             f"loss brings a sink {most:,} different packets of a block, fewer than h = {code.h:,}; raise r, lower "
             "rate, or use a code that recodes"
+        )
+    if counts.min() < code.h:
+        tables.warn(
+            f"even without loss, forwarding brings a sink only {counts.min():,} different packets of some blocks, "
+            f"fewer than h = {code.h:,}; raise r, lower rate, or use a code that recodes"
         )

@@ -179,6 +179,13 @@ def test_the_order_of_merged_files_changes_nothing(name, number, tmp_path):
     assert forward["frame_errors"] == errors
 
 
+@pytest.mark.parametrize("point", [{"h": 13, "r": 0}, {"h": 8, "r": 2, "packet_code": "reed-solomon"}])
+def test_a_network_that_starves_every_other_block_says_so(point):
+    with pytest.warns(UserWarning, match="even without loss"):
+        row = run(models.Multihop, point | {"topology": "butterfly", "erasure": 0}, 100)
+    assert row["sink_fer_low"] < 0.5 < row["sink_fer_high"]
+
+
 def test_a_warm_up_that_ends_on_its_cap_says_so():
     """With every redundant packet mixed, a run of failures neither begins nor ends in any practical time."""
     point = {"h": 40, "r": 20, "mu": 20, "memory": 3, "erasure": 0.2, "generations": 10}
