@@ -55,7 +55,7 @@ def receivers(rng):
         model = phy.Ber(feedback=10, **values)
         sim.run(model, max_frames=1, workers=1)  # The engine has the allocator keep freed memory.
         payload = streams.random_bits(rng, (model.batch_size(), model.bits))
-        heard = model.observe(model.send(payload), model._channel, rng)
+        heard = model.observe(model.send(payload), model.link, rng)
 
         def work(model=model, heard=heard):
             return model.receive(heard)

@@ -163,7 +163,7 @@ class Outer(Component):
         word = np.asarray(code.encode(self._messages(rng, frames, length)), np.uint8)
         if isinstance(code, phy.ConvolutionalCode):
             return word, lambda prior: phy.bcjr(code, prior, None, self._algorithm, coded=True).coded_extrinsic
-        return word, lambda prior: code._extrinsic(prior, self._algorithm)
+        return word, lambda prior: code.extrinsic_with(prior, self._algorithm)
 
 
 class Demapper(Component):
@@ -212,7 +212,7 @@ class Equaliser(Component):
             raise ValueError(f"channel must be a phy.Isi, got {checks.brief(channel)}")
         self._channel = channel
         self.label = "equaliser"
-        self.consistent = channel._modem.is_exact
+        self.consistent = channel.modem.is_exact
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         bits = streams.random_bits(rng, (frames, length))

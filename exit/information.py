@@ -11,7 +11,8 @@ from ..core.jit import vectorised
 from ..core.lanes import Memory, Value, Variable, constant, flushing_denormals, loop, maximum, minimum, select
 from ..core.streams import Rng
 from ..core.target import LANES
-from ..phy.channels.channel import Awgn, Bec
+from ..phy.channels.awgn import Awgn
+from ..phy.channels.binary import Bec
 from ..phy.limits.information import j_inverse
 
 METHODS = ("average", "histogram")

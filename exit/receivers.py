@@ -11,12 +11,14 @@ from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
 from ..core.streams import Rng
-from ..phy.channels.channel import named_channel
 from ..phy.ldpc.propagation import Propagation
-from ..phy.limits.finite import bsc_limit
+from ..phy.limits.capacity import limit_db
+from ..phy.limits.reference import bit_channel_limit
 from ..phy.scheme.receiver import is_resumable, together
+from ..phy.scheme.scheme import evidence, sent_over
 from ..phy.turbo.concatenation import Concatenation
 from ..sim import Estimate
+from ..sim.parts import is_built_in
 from . import nodes
 from .charts import Trajectory, traced, trajectory
 from .components import Component, Equaliser, Outer, Responder, constituents
@@ -39,21 +41,26 @@ class _Link(phy.Channel):
         return self._model.transmit(bits, self._channel, rng)
 
 
+def _gives_true_llrs(model: phy.Ber) -> bool:
+    """A receiver takes any noise for Gaussian, and a user's own LLRs may be on any scale."""
+    return model.channel_model.is_gaussian or is_built_in(type(model.link))
+
+
 class _Detector(Component):
     def __init__(self, model: phy.Ber, channel: phy.Channel, takes_priors: bool) -> None:
         self._model = model
         self._channel = channel
         self._takes_priors = takes_priors
-        self.label = "equaliser" if model._modem.has_memory else f"{model.mapper.name} demapper"
+        self.label = "equaliser" if model.modem.has_memory else f"{model.mapper.name} demapper"
         if model.probability is not None:
-            self.label = model.channel
-        self.consistent = model._modem.is_exact and model._is_ideal
+            self.label = model.channel_model.label.removeprefix("the channel ")
+        self.consistent = model.modem.is_exact and model.modem.is_ideal and _gives_true_llrs(model)
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         mapper = self._model.mapper
         bits = streams.random_bits(rng, (frames, mapper.symbols(length) * mapper.bits_per_symbol))
         if self._takes_priors:
-            return bits, self._model._evidence(bits, self._channel, rng)
+            return bits, evidence(self._model, bits, self._channel, rng)
         llr = self._model.transmit(bits, self._channel, rng)
         return bits, lambda prior: llr
 
@@ -79,22 +86,21 @@ class Receiver:
     def __init__(self, model: phy.Ber) -> None:
         if not isinstance(model, phy.Ber):
             raise ValueError(f"model must be a phy.Ber, got {checks.brief(model)}")
-        if "block" in model.channel:
+        if model.channel_model.is_block:
             raise ValueError(
-                f"channel {model.channel!r} has another curve for each fade; chart awgn at that fade's SNR"
+                f"{model.channel_model.label} has another curve for each fade; chart awgn at that fade's SNR"
             )
-        if model.channel == "awgn" and model.estimation_error:
+        if model.channel_model.fades is None and model.modem.estimation_error:
             raise ValueError(
-                f"estimation_error = {model.estimation_error:g} on awgn is drawn once for a frame, so each frame has "
-                "another curve and threshold; it can be charted where each symbol fades apart"
+                f"estimation_error = {model.modem.estimation_error:g} on awgn is drawn once for a frame, so each "
+                "frame has another curve and threshold; it can be charted where each symbol fades apart"
             )
         self._model = model
         code = model.built
-        self._is_concatenated = isinstance(code, phy.IterativeCode | Concatenation) and not model._feeds_back
+        self._is_concatenated = isinstance(code, phy.IterativeCode | Concatenation) and not model.modem.feedback
         has_nodes = isinstance(code, phy.LdpcCode) and is_resumable(code) and code._settings.decoder == "sum-product"
         self._ldpc = code if has_nodes and isinstance(code, phy.LdpcCode) else None
-        if not checks.overrides(code, phy.Code, "extrinsic"):
-            raise ValueError(f"a chart needs a code that defines extrinsic; {checks.brief(code)} has no soft output")
+        model.codec.require_soft_output("a chart")
         self._seconds: dict[str, Curve] = {}
 
     @property
@@ -108,24 +114,22 @@ class Receiver:
         """Searches run on a scale that rises with quality, which for a probability is its log odds in dB."""
         if self._model.probability is None:
             return level
-        share = min(max(level * (2 if self._model.channel == "bsc" else 1), 1e-9), 1 - 1e-9)
+        share = min(max(level / (self._model.channel_model.worst_probability or 1), 1e-9), 1 - 1e-9)
         return 10 * math.log10((1 - share) / share)
 
     def _from_db(self, db: float) -> float:
         if self._model.probability is None:
             return db
-        return float((0.5 if self._model.channel == "bsc" else 1) / (1 + 10 ** (db / 10)))
+        return float((self._model.channel_model.worst_probability or 1) / (1 + 10 ** (db / 10)))
 
     def _channel(self, db: float) -> phy.Channel:
         model = self._model
         if db == self._own_db:
-            return model._channel
-        if model.probability is not None:
-            return (phy.Bsc if model.channel == "bsc" else phy.Bec)(self._from_db(db))
-        return named_channel(model.channel, model.to_esn0_db(db), model.mapper, model.k_factor)
+            return model.link
+        return model.channel_model.at(model.to_esn0_db(db) if model.probability is None else self._from_db(db))
 
     def _detector(self, db: float) -> Component:
-        return _Detector(self._model, self._channel(db), self._model._feeds_back)
+        return _Detector(self._model, self._channel(db), self._model.modem.feedback > 0)
 
     def _link(self, db: float) -> phy.Channel:
         return _Link(self._model, self._channel(db))
@@ -191,15 +195,15 @@ class Receiver:
         rng = streams.generator(seed, "seed")
         payload = streams.random_bits(rng, (1, model.bits))
         word = model.encode(payload)
-        if model._feeds_back:
-            mapper, heard = model._sent_over(word, model._channel, rng)
-            detector = model._detector(mapper, heard._flattened(), model.coded_bits)
+        if model.modem.feedback:
+            modem, heard = sent_over(model, word, model.link, rng)
+            detector = modem.stage(heard._flattened(), model.coded_bits)
         else:
-            llr = model.transmit(word, model._channel, rng)
+            llr = model.transmit(word, model.link, rng)
             detector = together([], 1, model.coded_bits, llr)
         if self._ldpc:
             return Trajectory(list(self._on_edges(self._ldpc, detector, payload)), label)
-        receiver = model._receiver(detector)
+        receiver = model.codec.receiver(detector)
         closing = [1] if len(receiver.loop.stages) > 2 else []  # The middle stage speaks for the decoder.
         return Trajectory(traced(receiver.loop, receiver.schedule + closing, 0, word), label)
 
@@ -209,7 +213,7 @@ class Receiver:
         truth = whole[:, code._graph.columns]
         stage = Propagation(code, 1, iterations=1)
         extrinsic = None
-        for _ in range(1 + model.feedback * model._feeds_back):
+        for _ in range(1 + model.modem.feedback):
             llr = detector(extrinsic)
             stage._take(llr)
             for _ in range(code.iterations):
@@ -255,28 +259,33 @@ class Receiver:
         """The level at which the capacity of the channel, for equally likely symbols, equals the scheme's rate.
 
         With taps, that is where the area under the MAP equaliser's curve for erasure priors is the code's rate, to
-        about 0.02 dB. Past 4096 branches the area under the scheme's own equaliser stands in, and may lie higher.
+        about 0.02 dB. Past 4096 branches the area under the scheme's own equaliser stands in, and may lie higher. So it
+        does in noise that is not Gaussian.
         """
 
         model = self._model
         rate = model.bits / model.coded_bits
         if rate >= 1:
             raise ValueError(f"a rate of {rate:g} is above the capacity at every SNR")
-        if model.channel == "bec":
-            return 1 - rate
-        if model.channel == "bsc":
-            return bsc_limit(rate)
-        k_factor = None if model.channel == "awgn" else model.k_factor or 0
-        flat = phy.capacity_esn0_db(model.mapper, rate * model.mapper.bits_per_symbol, k_factor=k_factor)
-        flat -= 10 * math.log10(rate * model.mapper.bits_per_symbol)
-        if not model._modem.tail:
+        channel = model.channel_model
+        if model.probability is not None:
+            return bit_channel_limit(channel, rate)
+        if not channel.is_gaussian:
+            return crossing(lambda db: self._area(self._detector(db)) - rate, self._own_db, "the capacity")
+        per_symbol = rate * model.mapper.bits_per_symbol
+        flat = limit_db(model.mapper, per_symbol, False, channel.law) - phy.esn0_db(0, per_symbol)
+        if not model.modem.tail:
             return flat
-        is_small = model._modem.trellis.fits and model._modem.trellis.branches <= _AREA_BRANCHES
+        is_small = model.modem.trellis.fits and model.modem.trellis.branches <= _AREA_BRANCHES
         exact = phy.Modulation(model.mapper.points) if model.mapper.demapper != "exact" else model.mapper
+        detector = "map" if is_small else model.modem.detector
 
         def excess(db: float) -> float:
-            fading = named_channel(model.channel, model.to_esn0_db(db), exact, model.k_factor)
-            channel = phy.Isi(fading, model._modem.taps, "map" if is_small else model._modem.equaliser)
-            return transfer_curve(Equaliser(channel), 6, bits=_AREA_BITS, prior="erasure").area().value - rate
+            fading: Any = channel.at(model.to_esn0_db(db), exact)
+            return self._area(Equaliser(phy.Isi(fading, model.modem.taps, detector))) - rate
 
         return crossing(excess, flat + 1, "the capacity")
+
+    @staticmethod
+    def _area(detector: Component) -> float:
+        return transfer_curve(detector, 6, bits=_AREA_BITS, prior="erasure").area().value

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from .. import sim
 from ..core import checks, files
 from ..sim import figures, sweep
+from ..sim.model import in_sweep
 from ..sim.sweep import is_swept
 from . import models
 
@@ -129,7 +130,7 @@ class Scenario:
     def first(self) -> sim.Model:
         """The model at the scenario's first point, without the values that only other points use."""
         values = self._first_values()
-        unused = self.model._in_sweep(values).unused()
+        unused = in_sweep(self.model, values).unused()
         return self.model(**{name: value for name, value in values.items() if name not in unused})
 
     def _first_values(self) -> dict[str, Any]:

@@ -80,6 +80,8 @@ class SionnaCode(phy.Code):
 
     uses_all_cores = True
 
+    message_bits: int
+
     def __init__(self, encoder: Any, decoder: Any, message_bits: int | None = None) -> None:
         _check_block("encoder", encoder)
         _check_block("decoder", decoder)
@@ -255,7 +257,7 @@ class SionnaDecoder:
         llr = -checks.llrs("llr", logits)
         if isinstance(self.code, phy.ConvolutionalCode):
             return (
-                self.code._decide(llr, self._decoder)[0]
+                self.code.decode_with(llr, self._decoder)[0]
                 if self._hard
                 else -phy.bcjr(self.code, llr, None, self._decoder).posterior
             )

@@ -4,22 +4,29 @@ An LLR is log P(0) / P(1). Arrays hold a frame along their last axis, and may ha
 """
 
 from .ber import Ber
-from .channels.channel import Awgn, Bec, Bsc, Channel, Rayleigh, Rician, esn0_db, noise_variance
+from .channels.awgn import Awgn
+from .channels.binary import Bec, Bsc
+from .channels.channel import Channel
+from .channels.rician import Rayleigh, Rician
+from .channels.snr import esn0_db, noise_variance
 from .code import Code, Uncoded
 from .crc import Crc
+from .family import CodeFamily, Frame
 from .interleavers import Interleaver
 from .lanes.fixed_point import FixedPoint
 from .ldpc.code import LdpcCode, LdpcOutput
 from .ldpc.nr import NrLdpcCode, nr_ldpc
 from .ldpc.wifi import wifi_ldpc
+from .limits.bounds import FiniteLength
 from .limits.capacity import capacity, capacity_esn0_db
-from .limits.finite import FiniteLength, finite_length, outage_probability
+from .limits.finite import finite_length, outage_probability
 from .limits.reference import limits_of
 from .limits.theory import uncoded_ber, union_bound
 from .llr import box_plus, flip, soft_to_llr
 from .loop.iterate import iterate
 from .loop.stage import Stage
-from .modem.modem import Isi
+from .modem.detectors import Detector
+from .modem.isi import Isi
 from .modem.modulation import Modulation
 from .modem.observation import Observation
 from .nested.code import NestedCode
@@ -28,7 +35,8 @@ from .polar.code import PolarCode
 from .polar.nr import NrPolarCode, nr_polar
 from .redundancy import RateMatchedCode
 from .sampling.weak_spots import WeakSpots, weak_spots
-from .scheme.scheme import Received, Scheme
+from .scheme.codec import Received
+from .scheme.scheme import Scheme
 from .trellis.convolutional import ConvolutionalCode
 from .trellis.decoding import SoftOutput, bcjr, viterbi
 from .trellis.list_viterbi import list_viterbi
@@ -48,10 +56,13 @@ __all__ = [
     "Bsc",
     "Channel",
     "Code",
+    "CodeFamily",
     "ConvolutionalCode",
     "Crc",
+    "Detector",
     "FiniteLength",
     "FixedPoint",
+    "Frame",
     "Interleaver",
     "IrregularCode",
     "Isi",

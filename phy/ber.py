@@ -4,7 +4,6 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -12,26 +11,24 @@ from .. import sim
 from ..core import checks, streams
 from ..core.checks import Array, Bits, Llrs
 from ..sim import parameter
-from .channels.channel import Awgn, Bec, Bsc, Channel, KnownFades, check_k_factor, named_channel
-from .code import Uncoded
+from ..sim.parts import is_built_in
+from .channels.awgn import Awgn
+from .channels.channel import Channel
+from .channels.model import HELP, ChannelChoice
 from .limits import theory
 from .llr import flip
-from .sampling import fades, link, option, weak_spots
+from .sampling import fades, link, option, tilts, weak_spots
 from .sampling.events import EventSampler
 from .sampling.floor import FloorSampler
-from .scheme.modem_choice import OF_THE_MODEM
-from .scheme.scheme import Received
-from .trellis.convolutional import ConvolutionalCode
-
-ChannelName = Literal["awgn", "rayleigh", "block-rayleigh", "rician", "block-rician", "bsc", "bec"]
+from .scheme.codec import Received
+from .scheme.over_channel import OverChannel, deep_fades
 
 _STEPS = ("simulate", "carry", "encode", "transmit", "decide")
 _WAITING_FRAMES = 256
 _WAITING_LLRS = 2**22
-_BOUND_BRANCHES = 4096  # Beyond this the spectrum would take longer than a short simulation.
 
 
-class Ber(fades.InBlockFading):
+class Ber(OverChannel):
     """Bit and frame error rates of a code on a channel.
 
     Messages are random. Eb/N0 counts all that is sent: tail, CRC, puncturing and the filling of the last
@@ -50,8 +47,7 @@ class Ber(fades.InBlockFading):
 
     name = "ber"
 
-    channel: ChannelName = parameter(default="awgn", help="Fading is per symbol, or per frame if block-")
-    k_factor: float | None = parameter(default=None, help="Direct over scattered power, if Rician", low=0)
+    channel: ChannelChoice = parameter(default="awgn", help=HELP)
     ebn0_db: float | None = parameter(default=None, help="Mean Eb/N0", low=-200, high=200, axis=True)
     esn0_db: float | None = parameter(default=None, help="Mean Es/N0, in place of Eb/N0", low=-200, high=200, axis=True)
     probability: float | None = parameter(
@@ -61,54 +57,70 @@ class Ber(fades.InBlockFading):
 
     def check(self) -> None:
         super().check()
-        where = f"the channel {self.channel}"
-        if self.channel in ("bsc", "bec"):
+        where = self.channel_model.label
+        if self.channel_model.worst_probability is not None:
             if self.probability is None:
                 raise ValueError(f"{where} needs probability (--probability), and takes no SNR")
-            self.refuse(("ebn0_db", "esn0_db", *OF_THE_MODEM), where)
+            self.refuse(("ebn0_db", "esn0_db"), where)
         else:
             self.refuse(("probability",), where)
             if self.esn0_db is not None:
                 self.refuse(("ebn0_db",), "a point that has esn0_db; give only one of them")
             elif self.ebn0_db is None:
                 self.settle("ebn0_db", 3.0)
-        check_k_factor(self.channel, self.k_factor)
         if self.sampling != "plain":
-            option.refuse(self.sampling, self._why_not(self.sampling))
+            option.refuse(self.sampling, self.why_not(self.sampling))
+        if self.sampling == "importance" and self.channel_model.is_block and not self._tilts_noise_in_fades:
+            fades.warn_if_mild(self.channel_model)
 
-    def _why_not(self, sampling: str) -> str | None:
-        """Why a sampler would not be sound here."""
+    def why_not(self, sampling: str) -> str | None:
+        """Why a sampler would not be sound here, or None if it is.
+
+        Args:
+            sampling: "importance" or "floor".
+        """
+        channel = self.channel_model
         if sampling == "floor":
-            if self.channel != "awgn":
-                return f"it moves Gaussian noise, and so takes the channel awgn, not {self.channel}"
-            return weak_spots.why_no_search(self.built, self._coded_input) or link.why_not_binary(self, self._channel)
-        if "block" not in self.channel:
-            return link.why_no_events(self, self._channel)
-        return fades.why_not(True, self.k_factor)
+            if channel.fades or not channel.is_gaussian:
+                return f"it moves Gaussian noise, and so takes the channel awgn, not {channel.label}"
+            return weak_spots.why_no_search(self.built, self.codec.packet_bits) or link.why_not_binary(self, self.link)
+        if channel.is_block:
+            return fades.why_not(channel, self._tilts_noise_in_fades)
+        return link.why_no_events(self, self.link)
+
+    @functools.cached_property
+    def _tilts_noise_in_fades(self) -> bool:
+        return fades.is_mild(self.channel_model) and link.why_no_events(self, self.link) is None
 
     @functools.cached_property
     def _events(self) -> EventSampler:
-        return link.event_sampler(self, self._channel)
+        if self.channel_model.is_block:  # The events that matter are those of a fade a little above the threshold.
+            return link.event_sampler(self, Awgn(10 * math.log10(2 * self.failing_snr), self.mapper))
+        return link.event_sampler(self, self.link)
+
+    @property
+    def level(self) -> float:
+        """The point's Es/N0 in dB, or the probability of a channel that takes one."""
+        if self.probability is not None:
+            return self.probability
+        return self.to_esn0_db(self.ebn0_db or 0) if self.esn0_db is None else self.esn0_db
 
     @functools.cached_property
-    def _channel(self) -> Channel:
-        if self.probability is not None:
-            return Bsc(self.probability) if self.channel == "bsc" else Bec(self.probability)
-        esn0_db = self.to_esn0_db(self.ebn0_db or 0) if self.esn0_db is None else self.esn0_db
-        return named_channel(self.channel, esn0_db, self.mapper, self.k_factor)
+    def link(self) -> Channel:
+        """The channel at the point's level."""
+        return self.channel_model.at(self.level)
 
     @functools.cached_property
     def _weak_spots(self) -> list[weak_spots.Family]:
-        return weak_spots.families(self.built, self._coded_input)
+        return weak_spots.families(self.built, self.codec.packet_bits)
 
     @functools.cached_property
     def _floor(self) -> FloorSampler:
         def fails(llr: Llrs, rng: np.random.Generator) -> Array:
             sent = streams.random_bits(rng, (len(llr), self.bits))
-            return np.asarray(self._count(sent, self._with_noise(sent, llr)).frame_errors)
+            return np.asarray(self.codec.count(sent, self._with_noise(sent, llr)).frame_errors)
 
-        assert isinstance(self._channel, Awgn)
-        return FloorSampler(self._weak_spots, link.bit_snr(self._channel), self.coded_bits, fails)
+        return FloorSampler(self._weak_spots, link.bit_snr(self.link), self.coded_bits, fails)
 
     def prepare(self, workers: int | None) -> None:
         super().prepare(workers)
@@ -118,35 +130,35 @@ class Ber(fades.InBlockFading):
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         sent = streams.random_bits(rng, (trials, self.bits))
         if self.sampling != "importance":
-            outcome = self._outcome(sent, self.carry(sent, self._channel, rng))
+            outcome = self._outcome(sent, self.carry(sent, self.link, rng))
             return outcome if self.sampling == "plain" else self._with_floor(outcome, trials, rng)
-        if "block" in self.channel:
+        if self.channel_model.is_block:
             return self._in_deep_fades(sent, rng)
         llr, weights = self._events.draw(trials, rng)
         return self._outcome(sent, self._with_noise(sent, llr)).weighted(weights)
 
-    def _batches_at_once(self) -> int:
+    def batches_at_once(self) -> int:
         """A frame that stops early frees its lane only if others wait, and a batch of long frames has none to spare."""
-        is_plain = self.sampling == "plain" and not self._feeds_back and not checks.overrides(self, Ber, *_STEPS)
+        is_plain = self.sampling == "plain" and not self.modem.feedback and not checks.overrides(self, Ber, *_STEPS)
         if not is_plain or self.early_stop not in ("agreement", "crc"):
             return 1
         frames = min(_WAITING_FRAMES * (1 if self.precision == "float32" else 4), _WAITING_LLRS // self.coded_bits)
         return max(1, frames // self.batch_size())
 
-    def _simulate_together(self, draws: Sequence[tuple[np.random.Generator, int]]) -> list[sim.Outcome]:
+    def simulate_together(self, draws: Sequence[tuple[np.random.Generator, int]]) -> list[sim.Outcome]:
         if len(draws) == 1:
-            return super()._simulate_together(draws)
+            return super().simulate_together(draws)
         sent = [streams.random_bits(rng, (trials, self.bits)) for rng, trials in draws]
         starts = np.cumsum([0, *map(len, sent)])
         parts = [slice(*ends) for ends in itertools.pairwise(starts)]
         words = self.encode(np.concatenate(sent))
         llr = np.empty(words.shape, np.float32)
         for part, (rng, _) in zip(parts, draws, strict=True):
-            llr[part] = self.transmit(words[part], self._channel, rng)
-        packets, taken = self._decode(llr)
+            llr[part] = self.transmit(words[part], self.link, rng)
+        packets, taken = self.codec.decode(llr)
         assert taken is not None
         return [
-            self._outcome(bits, self._verdict(packets[part], taken[part]))
+            self._outcome(bits, self.codec.verdict(packets[part], taken[part]))
             for bits, part in zip(sent, parts, strict=True)
         ]
 
@@ -158,7 +170,7 @@ class Ber(fades.InBlockFading):
         """Beside each plain frame, one near a weak spot."""
         sent = streams.random_bits(rng, (trials, self.bits))
         llr, weights = self._floor.draw(trials, rng)
-        counted = self._count(sent, self._with_noise(sent, llr))
+        counted = self.codec.count(sent, self._with_noise(sent, llr))
         assert counted.bit_errors is not None
         return plain.measuring(
             fer_floor=sim.Fraction(counted.frame_errors, 1, weights=weights),
@@ -166,51 +178,60 @@ class Ber(fades.InBlockFading):
         )
 
     def _in_deep_fades(self, sent: Bits, rng: np.random.Generator) -> sim.Outcome:
-        assert isinstance(self._channel, Awgn)
-        snr = float(0.5 / self._channel.noise_variance)
-        deep = self._deep_fades(self.k_factor, len(sent), rng, is_one_link=True)
-        channel = KnownFades(10 * math.log10(snr), self.mapper, deep.gains(snr, np.arange(len(sent))))
-        return self._outcome(sent, self.carry(sent, channel, rng)).weighted(*deep.weights_and_unseen())
+        snr = 10 ** (self.level / 10)
+        deep = deep_fades(self, len(sent), rng, is_one_link=True)
+        gains = deep.gains(snr, np.arange(len(sent)))
+        weights, unseen = deep.weights_and_unseen()
+        if not self._tilts_noise_in_fades:
+            channel = self.channel_model.with_fades(np.array(self.level), gains)
+            return self._outcome(sent, self.carry(sent, channel, rng)).weighted(weights, unseen)
+        tilt = tilts.InKnownFades(snr * gains.astype(float) ** 2 / self.mapper.bits_per_symbol)
+        llr, of_noise = self._events.draw(len(sent), rng, tilt)
+        return self._outcome(sent, self._with_noise(sent, llr)).weighted(weights * of_noise, unseen)
+
+    def fingerprint(self) -> str:
+        is_changed = self.sampling == "importance" and self.channel_model.is_block and self._tilts_noise_in_fades
+        return super().fingerprint() + (" rare noise" if is_changed else "")
 
     def _outcome(self, sent: Bits, received: Received) -> sim.Outcome:
         if self.early_stop in (None, "never") or (used := received.iterations) is None:
-            return self._count(sent, received)
+            return self.codec.count(sent, received)
         # A code that was given as an object keeps its own limit, which `iterations` does not show.
-        limits = (min(1, used.min()), max(self.iterations, used.max())) if self._iterates else (0, math.inf)
-        return self._count(sent, received, iterations_used=sim.Ratio(used, 1, *limits))
+        limits = (
+            (min(1, used.min()), max(self.iterations, used.max())) if self.codec.takes_iterations else (0, math.inf)
+        )
+        return self.codec.count(sent, received, iterations_used=sim.Ratio(used, 1, *limits))
 
     def frame_budget(self) -> int:
-        bits = 10**8 if self.built._iterates or not self._is_memoryless else 5 * 10**8
+        bits = 10**8 if self.built.is_iterative or not self.modem.is_memoryless else 5 * 10**8
         return min(10**7, max(100, int(float(f"{bits / self.bits:.0e}"))))
 
     def reference(self) -> dict[str, float]:
         return weak_spots.summary(self._weak_spots)._columns() if self.sampling == "floor" else self._theory()
 
     def _theory(self) -> dict[str, float]:
-        code = self.built
-        channel = self._channel
-        per_symbol = self.mapper.bits_per_symbol
-        has_formula = self._is_ideal and self._is_memoryless and theory.has_theory(channel)
+        has_formula = self.modem.is_ideal and self.modem.is_memoryless and theory.has_theory(self.link)
         if not has_formula or checks.overrides(self, Ber, *_STEPS):
             return {}
-        if type(code) is Uncoded:
-            ber = theory.uncoded_ber(channel)
-            if per_symbol > 2:  # The exact demapper does a shade better than the nearest point.
-                return {"ber_theory" if self.mapper.demapper == "max-log" else "ber_nearest_point_theory": ber}
-            if "block" in self.channel or (per_symbol > 1 and self.channel != "awgn"):
-                return {"ber_theory": ber}
-            return {"ber_theory": ber, "fer_theory": -math.expm1(self._coded_input * math.log1p(-ber))}
-        if (
-            isinstance(code, ConvolutionalCode)
-            and code._graph._weight.size <= _BOUND_BRANCHES
-            and theory.has_union_bound(code, channel)
-        ):
-            ber, fer = theory.union_bound(code, channel, self._coded_input, hard=self.decoder == "hard-viterbi")
-            bounds = {"ber_union_bound": ber if ber < 0.5 else math.nan}
-            # Deciding each bit on its own may do worse on whole frames than the best path does.
-            return (
-                bounds
-                if self.decoder in ("map", "log-map")
-                else bounds | {"fer_union_bound": fer if fer < 1 else math.nan}
-            )
-        return {}
+        if not self.built.has_checks and is_built_in(type(self.built)):
+            return self._uncoded_theory()
+        size = self.codec.packet_bits
+        if not theory.is_symmetric(self.link) or (spectrum := self.built.weight_spectrum(size)) is None:
+            return {}
+        ber, fer = theory.bound_of(spectrum, self.link, size, hard=self.decoder == "hard-viterbi")
+        bounds = {"ber_union_bound": ber if ber < 0.5 else math.nan}
+        if self.decoder in ("map", "log-map"):  # Deciding each bit on its own may do worse on whole frames.
+            return bounds
+        return bounds | {"fer_union_bound": fer if fer < 1 else math.nan}
+
+    def _uncoded_theory(self) -> dict[str, float]:
+        ber = theory.uncoded_ber(self.link)
+        per_symbol = self.mapper.bits_per_symbol
+        if per_symbol > 2:
+            if self.modem.energy(self.coded_bits) != self.symbols:  # A symbol that zeros fill has other error rates.
+                return {}
+            # The exact demapper does a shade better than the nearest point.
+            return {"ber_theory" if self.mapper.demapper == "max-log" else "ber_nearest_point_theory": ber}
+        if not theory.is_symmetric(self.link):
+            return {"ber_theory": ber}
+        return {"ber_theory": ber, "fer_theory": -math.expm1(self.codec.packet_bits * math.log1p(-ber))}

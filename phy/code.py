@@ -1,12 +1,14 @@
 """What every channel code offers."""
 
 import abc
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array, Bits, Llrs
+from ..sim.parts import Part
 
 MAX_MESSAGE_BITS = 10_000_000
 
@@ -24,11 +26,15 @@ def refuse_nan(frames: Llrs, first_frame: int = 0) -> None:
         raise ValueError(f"llr must hold no NaN, got nan at position {column} of frame {first_frame + frame}")
 
 
-class Code(abc.ABC):
+class Code(Part, abc.ABC):
     """A channel code. Subclass it to use a code of your own in `Ber`, link tables and networks.
+
+    A subclass defines `encode` and `decode`. Every other method is a hook, by which a code may offer more.
 
     Attributes:
         uses_all_cores: Whether it runs threads of its own, so that simulations start no workers unless asked.
+        message_bits: The message length, for a code that has only one. It is then a scheme's default.
+        has_checks: False for a code whose bits say nothing of each other.
 
     Example:
         >>> import numpy as np
@@ -44,6 +50,8 @@ class Code(abc.ABC):
     """
 
     uses_all_cores = False
+    message_bits: int | None = None
+    has_checks = True
 
     @abc.abstractmethod
     def encode(self, bits: ArrayLike) -> Bits:
@@ -71,30 +79,70 @@ class Code(abc.ABC):
         """
         raise ValueError(f"the code {checks.brief(self)} has no soft output; a Code gives one by defining extrinsic")
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
-        """The decisions, and the iterations that each frame took if the decoder iterates.
+    @property
+    def has_soft_output(self) -> bool:
+        """Whether the code defines `extrinsic`."""
+        return checks.overrides(self, Code, "extrinsic")
 
-        `decoder` is a scheme's choice for a code that has no decoder settings of its own.
+    @property
+    def is_iterative(self) -> bool:
+        """Whether the decoder has a number of iterations, and takes several times a single pass."""
+        return False
+
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+        """`decode` as a scheme calls it: the messages, and the iterations that each took or None.
+
+        Args:
+            llr: The LLRs of the coded bits, (..., n).
+            decoder: The scheme's algorithm, for a code that has no decoder settings of its own.
         """
         return checks.bits("the decoder's output", self.decode(llr)), None
 
-    def _extrinsic(self, llr: Llrs, decoder: str) -> Llrs:
+    def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
+        """`extrinsic` as a scheme calls it.
+
+        Args:
+            llr: The LLRs of the coded bits, (..., n).
+            decoder: As for `decode_with`.
+        """
         found = checks.llrs("the decoder's extrinsics", self.extrinsic(llr))
         if found.shape != llr.shape:
             raise ValueError(f"the decoder's extrinsics must have the shape of llr, {llr.shape}, got {found.shape}")
         return found
 
-    @property
-    def _iterates(self) -> bool:
-        """Whether the decoder has a number of iterations, and takes several times a single pass."""
-        return False
+    def mother_code(self, message_bits: int) -> "tuple[Code, Array] | None":
+        """For a punctured code: its mother code, and the positions in that one's codeword that are sent.
 
-    def _unpunctured(self, message_bits: int) -> "tuple[Code, Array] | None":
-        """For a punctured code: its mother code, and the positions in that one's codeword that are sent."""
+        Incremental redundancy and coded cooperation send the other bits later.
+
+        Args:
+            message_bits: The message length k.
+        """
         return None
 
-    def _bit_classes(self, message_bits: int) -> Array | None:
-        """For each coded bit a number, lower for those that puncturing should spare longer; None if not known."""
+    def bit_classes(self, message_bits: int) -> Array | None:
+        """For each coded bit a number, lower for those that puncturing should spare longer. None keeps their order.
+
+        Args:
+            message_bits: The message length k.
+        """
+        return None
+
+    def weight_spectrum(self, message_bits: int) -> tuple[Array, Array] | None:
+        """For a maximum-likelihood decoder: at each distance, the codewords and their wrong message bits in all.
+
+        The union bounds follow from it. Both arrays start at the distance 0, where they hold 0.
+
+        Args:
+            message_bits: The message length k.
+        """
+        return None
+
+    def as_trellis(self) -> Any:
+        """The `ConvolutionalCode` whose error events are this code's errors, or None.
+
+        With one, importance sampling needs no block fading, and a link table can be scaled to other packet lengths.
+        """
         return None
 
     def length(self, message_bits: int) -> int:
@@ -128,6 +176,11 @@ class Uncoded(Code):
         >>> phy.Uncoded().decode([2.5, -0.1, 0.7]).tolist()
         [0, 1, 0]
     """
+
+    has_checks = False
+
+    def __init__(self) -> None:
+        super().__init__()
 
     def encode(self, bits: ArrayLike) -> Bits:
         return checks.bits("bits", bits).copy()

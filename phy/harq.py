@@ -13,9 +13,10 @@ from . import redundancy
 from .limits import outage
 from .sampling import option
 from .sampling.fades import DeepFades
+from .scheme.codec import Received
 from .scheme.combining import Copies, Decisions, Gathering, Increments
-from .scheme.hops import OverHops
-from .scheme.scheme import Received
+from .scheme.hops import OverHops, mean_snr
+from .scheme.over_channel import check_deep_fades, deep_fades, outage_law
 
 Combining = Literal["none", "chase", "incremental"]
 
@@ -46,18 +47,18 @@ class Harq(OverHops):
 
     def check(self) -> None:
         super().check()
-        self._check_sampling(self.sampling)
+        check_deep_fades(self, self.sampling)
         self._increments  # noqa: B018
 
     def unused(self) -> dict[str, str]:
-        found = {} if self._is_block else {"hold": f"the channel {self.channel}, only to block fading"}
+        found = {} if self.channel_model.is_block else {"hold": f"{self.channel_model.label}, only to block fading"}
         return super().unused() | found
 
     @functools.cached_property
     def _increments(self) -> redundancy.RateMatchedCode | None:
         if self.combining != "incremental":
             return None
-        found = redundancy.with_increments(self.built, self._coded_input)
+        found = redundancy.with_increments(self.built, self.codec.packet_bits)
         if found is None and self.rounds > 1:
             raise ValueError(
                 "combining = 'incremental' needs a code that holds bits back for later rounds: give puncture, or "
@@ -66,16 +67,30 @@ class Harq(OverHops):
         return found
 
     @functools.cached_property
-    def _slots(self) -> list[int]:
-        """The symbols of each round."""
+    def _lengths(self) -> list[int]:
+        """The coded bits of each round."""
         if self._increments is None:
-            return [self.symbols] * self.rounds
-        return [self._modem.symbols(len(self._increments.positions(sending))) for sending in range(self.rounds)]
+            return [self.coded_bits] * self.rounds
+        return [len(self._increments.positions(sending)) for sending in range(self.rounds)]
 
-    def _exchange(
+    @property
+    def _slots(self) -> list[int]:
+        return [self.modem.symbols(length) for length in self._lengths]
+
+    @property
+    def _snr(self) -> float:
+        return mean_snr(self, self.modem.energy(self.coded_bits))
+
+    def exchange(
         self, payload: Bits, rng: np.random.Generator, deep: DeepFades | None = None
     ) -> tuple[Received, Array]:
-        """The last decision on each payload, and the rounds that it took."""
+        """The last decision on each payload, and the rounds that it took.
+
+        Args:
+            payload: The data, (frames, bits).
+            rng: The source of the noise and the fades.
+            deep: The sampler that draws the fades, if there is one.
+        """
         receiver: Gathering
         if self._increments is None:
             receiver = Copies(self, self.encode(payload), rng)
@@ -83,16 +98,20 @@ class Harq(OverHops):
             receiver = Increments(self, self._increments, self.packet(payload), rng)
         decisions = Decisions(payload)
         taken = np.zeros(len(payload), int)
-        snr = self._snr(self.symbols)
-        held = self._hop_of(snr, decisions.waiting, 1, rng, deep) if self.hold and self._is_block else None
+        snr = self._snr
+        held = (
+            self.links.draw_for(snr, decisions.waiting, 1, rng, deep)
+            if self.hold and self.channel_model.is_block
+            else None
+        )
         if held and self.rounds > 1:
-            held = self._lasting(held, rng)
+            held = self.links.lasting(held, rng)
         for sending, symbols in enumerate(self._slots):
             if not len(waiting := decisions.waiting):
                 break
             if self.combining == "none":
                 receiver = Copies(self, receiver.word, rng)
-            hop = held.of(waiting) if held else self._hop_of(snr, waiting, symbols, rng, deep)
+            hop = held.of(waiting) if held else self.links.draw_for(snr, waiting, symbols, rng, deep)
             receiver.hear(hop, sending=sending)
             taken[waiting] += 1
             decisions.drop_accepted(receiver, has_crc=self.checksum is not None)
@@ -102,27 +121,27 @@ class Harq(OverHops):
         payload = streams.random_bits(rng, (trials, self.bits))
         deep = None
         if self.sampling == "importance":
-            deep = self._deep_fades(self.k_factor, trials, rng, is_one_link=self.hold or self.rounds == 1)
-        received, taken = self._exchange(payload, rng, deep)
+            deep = deep_fades(self, trials, rng, is_one_link=self.hold or self.rounds == 1)
+        received, taken = self.exchange(payload, rng, deep)
         if deep:
             deep.count_rejections(slice(None), taken - 1)
-        counted = self._count(payload, received)
+        counted = self.codec.count(payload, received)
         delivered = self.bits * ~np.asarray(counted.frame_errors)
         symbols = np.cumsum(self._slots)[taken - 1]
-        snr = self._snr(self.symbols)
+        spent = self._snr * np.cumsum([self.modem.energy(length) for length in self._lengths])
         fewest = self._slots[0]
         most = sum(self._slots)
         outcome = counted.measuring(
             throughput=sim.Ratio(delivered, symbols, extremes=((0, most), (self.bits, fewest))),
             mean_rounds=sim.Ratio(taken, 1, extremes=((1, 1), (self.rounds, 1))),
-            energy_per_bit=sim.Ratio(symbols * snr, delivered, extremes=((fewest * snr, self.bits), (most * snr, 0))),
+            energy_per_bit=sim.Ratio(spent[taken - 1], delivered, extremes=((spent[0], self.bits), (spent[-1], 0))),
         )
         return outcome.weighted(*deep.weights_and_unseen()) if deep else outcome
 
     def reference(self) -> dict[str, float]:
-        if not self._is_block or self.taps is not None:
+        if (law := outage_law(self)) is None:
             return {}
-        fade = outage.Fade(self._snr(self.symbols), self.k_factor or 0)
+        fade = outage.Fade(self._snr, law)
         threshold = outage.snr_for(self.bits, self.symbols)
         if self.combining == "none":
             found = fade.below(threshold) ** (1 if self.hold else self.rounds)
@@ -133,4 +152,4 @@ class Harq(OverHops):
             found = fade.below(outage.snr_for(self.bits, sum(self._slots)))
         else:
             found = outage.of_sum([fade.below(outage.snr_for(self.bits * outage.STEPS, n)) for n in self._slots])
-        return {"fer_outage_bound": float(found)}
+        return outage.columns(float(found), self.bits)

@@ -22,7 +22,7 @@ def by_importance(code: Code, message_bits: int) -> Array:
     Whole classes of bits come in turn, such as the systematic ones and then the parity, and each class is spread
     evenly over the frame. A code that names no classes is taken to have its most important bits first.
     """
-    classes = code._bit_classes(message_bits)
+    classes = code.bit_classes(message_bits)
     if classes is None:
         return np.arange(code.length(message_bits))
     order = np.argsort(classes, kind="stable")
@@ -76,6 +76,8 @@ class RateMatchedCode(Code):
         (array([1, 0, 1], dtype=uint8), array([1, 2, 3]))
     """
 
+    message_bits: int
+
     def __init__(self, mother: Code, message_bits: int, positions: Callable[[int], ArrayLike], name: str) -> None:
         if not isinstance(mother, Code):
             raise ValueError(f"mother must be a Code, got {checks.brief(mother)}")
@@ -112,16 +114,16 @@ class RateMatchedCode(Code):
         return self._known.setdefault(sending, chosen)
 
     @property
-    def _iterates(self) -> bool:
-        return self.mother._iterates
+    def is_iterative(self) -> bool:
+        return self.mother.is_iterative
 
     def length(self, message_bits: int) -> int:
         if message_bits != self.message_bits:
             raise ValueError(f"message_bits must be {self.message_bits} for {self!r}, got {message_bits}")
         return len(self._first)
 
-    def _bit_classes(self, message_bits: int) -> Array | None:
-        classes = self.mother._bit_classes(message_bits)
+    def bit_classes(self, message_bits: int) -> Array | None:
+        classes = self.mother.bit_classes(message_bits)
         return None if classes is None else classes[self._first]
 
     def encode(self, bits: ArrayLike) -> Bits:
@@ -154,17 +156,17 @@ class RateMatchedCode(Code):
     def decode(self, llr: ArrayLike) -> Bits:
         return self.mother.decode(self._for_mother(llr))
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if checks.overrides(self, RateMatchedCode, "decode"):
-            return super()._decide(llr, decoder)
-        return self.mother._decide(self._for_mother(llr), decoder)
+            return super().decode_with(llr, decoder)
+        return self.mother.decode_with(self._for_mother(llr), decoder)
 
     def extrinsic(self, llr: ArrayLike) -> Llrs:
-        return self._extrinsic(checks.llrs("llr", llr), "map")
+        return self.extrinsic_with(checks.llrs("llr", llr), "map")
 
-    def _extrinsic(self, llr: Llrs, decoder: str) -> Llrs:
+    def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
         total = self._spread(llr)
-        return self._gathered(self.mother._extrinsic(total, decoder), total, llr)
+        return self._gathered(self.mother.extrinsic_with(total, decoder), total, llr)
 
     def _gathered(self, extrinsic: Llrs, total: Llrs, llr: Llrs) -> Llrs:
         """The extrinsics of the bits sent, from those of the mother's bits and from each bit's other copies."""
@@ -181,7 +183,7 @@ def with_increments(code: Code, message_bits: int) -> RateMatchedCode | None:
     """
     if isinstance(code, RateMatchedCode):
         return code
-    punctured = code._unpunctured(message_bits)
+    punctured = code.mother_code(message_bits)
     if punctured is None:
         return None
     mother, first = punctured

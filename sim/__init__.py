@@ -6,9 +6,11 @@ from .figures import Look
 from .figures import save as save_figure
 from .intervals import Estimate
 from .merging import merge
-from .model import Model, parameter
+from .model import Model
 from .outcome import Fraction, Outcome, Ratio
+from .parameters import parameter
 from .plots import plot
+from .plugins import load_plugin, register
 from .reading import read
 from .results import Results
 from .targets import RequiredSnr, required_snr
@@ -25,10 +27,12 @@ __all__ = [
     "crossing",
     "gain",
     "interrupted",
+    "load_plugin",
     "merge",
     "parameter",
     "plot",
     "read",
+    "register",
     "required_snr",
     "run",
     "save_figure",

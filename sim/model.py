@@ -2,110 +2,61 @@
 
 import dataclasses
 import functools
-import types
 import typing
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
-from ..core import checks, ranges
+from ..core import checks, tables
+from . import parameters, parts, plugins
 from .outcome import Outcome
+from .parameters import Parameter, parameter
+from .parameters import Scalar as Scalar
+from .parts import Kind
 
-Scalar: TypeAlias = str | int | float | bool | None
-
-
-def parameter(
-    *, default: Any, help: str, low: float | None = None, high: float | None = None, axis: bool = False
-) -> Any:
-    """Declare a parameter of a `Model`.
-
-    Args:
-        default: Its value when none is given.
-        help: One line for `softhop list`.
-        low: The least value allowed, for a number.
-        high: The greatest value allowed.
-        axis: Whether curves run along it, as with an SNR. A result file takes new values of an axis as
-            more points of the same study, and refuses new values of any other parameter.
-
-    Example:
-        >>> from softhop import sim
-        >>> class Lossy(sim.Model):
-        ...     loss: float = sim.parameter(default=0.1, help="Share of packets lost", low=0, high=1, axis=True)
-        >>> Lossy().loss, Lossy.declared("loss").help
-        (0.1, 'Share of packets lost')
-    """
-    return dataclasses.field(default=default, metadata={"help": help, "low": low, "high": high, "axis": axis})
+_M = TypeVar("_M", bound="Model")
 
 
-@dataclasses.dataclass(frozen=True)
-class Parameter:
-    """A model's declaration of one parameter."""
+class _Fields:
+    """Stands for a model's dataclass fields, so that `dataclasses.replace` keeps the parameters of its parts too."""
 
-    name: str
-    default: Any
-    kinds: tuple[Any, ...]
-    help: str = ""
-    low: float | None = None
-    high: float | None = None
-    axis: bool = False
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        self.own = {name: field for name, field in fields.items() if "is_held" not in field.metadata}
 
-    @property
-    def choices(self) -> list[str]:
-        return [word for kind in self.kinds if typing.get_origin(kind) is Literal for word in kind.__args__]
-
-    def checked(self, value: Any) -> Any:
-        if value is None and types.NoneType in self.kinds:
-            return None
-        if isinstance(value, str) and str in self.kinds:
-            return str(value)
-        if self.choices and (isinstance(value, str) or len(self.kinds) == 1):
-            return checks.choice(self.name, value, self.choices)
-        if bool in self.kinds and isinstance(value, bool | np.bool_):
-            return bool(value)
-        classes = [kind for kind in self.kinds if isinstance(kind, type) and kind is not Any]
-        if isinstance(value, tuple(kind for kind in classes if kind.__module__ != "builtins")):
-            return value
-        if callable(value) and any(typing.get_origin(kind) is Callable for kind in self.kinds):
-            return value
-        if float in self.kinds:
-            return checks.number(self.name, value, self.low, self.high) + 0.0
-        if int in self.kinds:
-            return checks.integer(self.name, value, self.low, self.high)
-        if Any in self.kinds or isinstance(value, tuple(classes)):
-            return value
-        names = {str: "text", bool: "true or false", types.NoneType: "none"}
-        wanted = " or ".join(self.choices + [names.get(kind, kind.__name__) for kind in classes])
-        raise ValueError(f"{self.name} must be {wanted}, got {checks.brief(value)}")
-
-    def parse(self, text: str) -> list[Any]:
-        """The values that typed text stands for. Free text, such as a generator, is never split."""
-        if str in self.kinds:
-            return [None if text.lower() == "none" and types.NoneType in self.kinds else text]
-        words: dict[str, Any] = {choice.replace("-", ""): choice for choice in self.choices}
-        if types.NoneType in self.kinds:
-            words["none"] = None
-        if bool in self.kinds:
-            words.update(true=True, false=False, yes=True, no=False)
-        values = []
-        for word in map(str.strip, text.split(",")):
-            if (plain := word.lower().replace("-", "").replace("_", "")) in words:
-                values.append(words[plain])
-            elif int in self.kinds or float in self.kinds:
-                values.extend(ranges.parse(self.name, word))
-            else:
-                values.append(word)
-        return [self.checked(value) for value in values]
+    def __get__(self, model: object, kind: "type[Model]") -> dict[str, Any]:
+        held = {name: each.default for name, each in kind.held_parameters().items() if _is_free(kind, name)}
+        return self.own | _held_fields(tuple(held.items()))
 
 
-@functools.cache
-def _declarations(model: type) -> dict[str, Parameter]:
+@functools.lru_cache(maxsize=64)
+def _held_fields(defaults: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    fields = [(name, Any, dataclasses.field(default=each, metadata={"is_held": True})) for name, each in defaults]
+    return {field.name: field for field in dataclasses.fields(dataclasses.make_dataclass("Held", fields, kw_only=True))}
+
+
+def _is_free(kind: type, name: str) -> bool:
+    """Whether a model has no parameter or method of its own by this name."""
+    return not any(name in vars(base) or name in vars(base).get("__annotations__", ()) for base in kind.__mro__)
+
+
+@functools.lru_cache(maxsize=256)
+def _declarations(model: "type[Model]", registered: int) -> dict[str, Parameter]:
+    """`registered` counts the parts that exist, since each new one may bring parameters."""
     hints = typing.get_type_hints(model)
+    held = {name: each for name, each in model.held_parameters().items() if _is_free(model, name)}
     declared = {}
-    for field in dataclasses.fields(model):
-        hint = hints[field.name]
-        kinds = typing.get_args(hint) if typing.get_origin(hint) in (types.UnionType, typing.Union) else (hint,)
-        declared[field.name] = Parameter(field.name, field.default, kinds, **field.metadata)
+    for field in dataclasses.fields(model):  # type: ignore[arg-type]
+        if field.name not in held:
+            kinds = parameters.kinds_of(hints[field.name])
+            declared[field.name] = Parameter(field.name, field.default, kinds, **field.metadata)
+    for name, each in model.held_parameters().items():
+        if name in declared and declared[name].kinds == (str,) and each.choices and not each.is_optional:
+            declared[name] = dataclasses.replace(declared[name], kinds=each.kinds)  # It only has another default.
+    declared |= held
+    for name, kind in model.part_kinds.items():
+        if name in declared and (name in held or name not in model.held_parameters()):
+            declared[name] = kind.chosen_by(declared[name])
     return declared
 
 
@@ -130,8 +81,13 @@ class Model:
     #: The name in result files and on the command line. It defaults to the class's own.
     name: ClassVar[str]
     _fill_and_check: ClassVar[Any]
-    #: The parameters that this point was given, even at their defaults.
-    _named: ClassVar[frozenset[str]] = frozenset()
+    _given: ClassVar[frozenset[str]] = frozenset()
+
+    #: The kinds of part that the model holds, each under the parameter that chooses one, if any does.
+    part_kinds: ClassVar[Mapping[str, Kind]] = {}
+
+    #: Parameters that only cause a warning where they are `unused`, because some release accepted them there.
+    tolerated_parameters: ClassVar[tuple[str, ...]] = ()
 
     #: Parameters that the model gained after result files were written, if `check` settles them. Their default is
     #: then whatever `check` makes of it, so that a seed keeps its counts and the older files resume.
@@ -143,12 +99,21 @@ class Model:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__
-        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+        fillable = frozenset(vars(cls)["__dataclass_fields__"])
+        cls.__dataclass_fields__ = _Fields(vars(cls)["__dataclass_fields__"])  # type: ignore[attr-defined]
         fill = cls.__init__
 
         def fill_and_check(self: Model, **values: Any) -> None:
-            fill(self, **{name: cls.declared(name).checked(value) for name, value in values.items()})
-            object.__setattr__(self, "_named", frozenset(values))
+            plugins.load_installed()
+            declared = cls.declarations()
+            given = {name: cls.declared(name).checked(value) for name, value in values.items()}
+            given = {name: x for name, x in given.items() if x is not None or declared[name].default is not None}
+            values = {name: each.baseline for name, each in declared.items() if each.is_held or each.usual is not None}
+            values |= given
+            fill(self, **{name: value for name, value in values.items() if name in fillable})
+            vars(self).update({name: value for name, value in values.items() if name not in fillable})
+            vars(self).update(_given=frozenset(given))
             self.check()
 
         @functools.wraps(fill)
@@ -159,10 +124,36 @@ class Model:
         cls._fill_and_check = fill_and_check
         cls.__init__ = checked_init  # type: ignore[assignment, method-assign]
 
+    if not typing.TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """The parameters of a part that was registered after this point was made are at their baselines."""
+            if not name.startswith("_") and (each := self.declarations().get(name)) and each.is_held:
+                return each.baseline
+            return object.__getattribute__(self, name)
+
+    def _values(self) -> tuple[tuple[str, Any], ...]:
+        values = ((each, getattr(self, name)) for name, each in self.declarations().items())
+        return tuple((each.name, value) for each, value in values if not (each.is_optional and value is None))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__qualname__}({', '.join(f'{name}={value!r}' for name, value in self._values())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and type(other) is type(self) and other._values() == self._values()
+
+    def __hash__(self) -> int:
+        return hash(self._values())
+
+    @classmethod
+    def held_parameters(cls) -> Mapping[str, Parameter]:
+        """The parameters that the model has from its parts. One that it declares itself takes the place of theirs."""
+        return {name: each for kind in cls.part_kinds.values() for name, each in kind.declarations().items()}
+
     @classmethod
     def declarations(cls) -> Mapping[str, Parameter]:
         """The declaration of every parameter, by name."""
-        return _declarations(typing.cast(type, cls))
+        return _declarations(typing.cast(Any, cls), parts.registrations())
 
     @classmethod
     def declared(cls, name: str) -> Parameter:
@@ -171,6 +162,7 @@ class Model:
         Args:
             name: The parameter's name.
         """
+        plugins.load_installed()
         known = cls.declarations()
         if name not in known:
             raise ValueError(f"{cls.name} has no parameter {checks.brief(name)}; {checks.suggestion(name, known)}")
@@ -182,16 +174,17 @@ class Model:
     def unused(self) -> Mapping[str, str]:
         """The parameters that have no effect at this point, each with what it does not apply to.
 
-        Setting one is refused, unless another point of the same sweep uses it.
+        Setting one is refused, unless another point of the same sweep uses it, or it is in `tolerated_parameters`.
         """
         return {}
 
-    @classmethod
-    def _in_sweep(cls, values: Mapping[str, Any]) -> Self:
-        """A point that may have values which only others use. The caller passes them all to `refuse_unused`."""
-        model = object.__new__(cls)
-        cls._fill_and_check(model, **values)
-        return model
+    def was_given(self, name: str) -> bool:
+        """Whether this point was given a parameter. Giving None, where that is the default, does not count.
+
+        Args:
+            name: The parameter's name.
+        """
+        return name in self._given
 
     def settle(self, name: str, value: object) -> None:
         """For `check`: give a parameter its standard spelling, so that equal studies are recorded alike.
@@ -209,9 +202,7 @@ class Model:
             names: The parameters that do not apply.
             reason: What they do not apply to, such as "an uncoded link". It ends the error's message.
         """
-        for name in names:
-            if (value := getattr(self, name)) != self.declared(name).default:
-                raise ValueError(f"{name} = {checks.brief(value)} does not apply to {reason}")
+        parameters.refuse(self, names, reason)
 
     def prepare(self, workers: int | None) -> None:
         """Do slow set-up once, before the point's first trial and before workers are given a copy.
@@ -232,12 +223,16 @@ class Model:
         """
         raise NotImplementedError(f"{type(self).__name__} must define simulate(rng, trials)")
 
-    def _batches_at_once(self) -> int:
-        """How many batches `_simulate_together` should be given, if that is faster than one at a time."""
+    def batches_at_once(self) -> int:
+        """How many batches `simulate_together` should be given, if that is faster than one at a time."""
         return 1
 
-    def _simulate_together(self, draws: Sequence[tuple[np.random.Generator, int]]) -> list[Outcome]:
-        """What `simulate` would return for each generator and number of trials."""
+    def simulate_together(self, draws: Sequence[tuple[np.random.Generator, int]]) -> list[Outcome]:
+        """What `simulate` would return for each of several batches.
+
+        Args:
+            draws: Each batch's generator and number of trials.
+        """
         return [self.simulate(rng, trials) for rng, trials in draws]
 
     def batch_size(self) -> int:
@@ -265,11 +260,26 @@ class Model:
         return ""
 
 
+def in_sweep(kind: type[_M], values: Mapping[str, Any]) -> _M:
+    """A point that may have values which only others use. The caller passes them all to `refuse_unused`."""
+    model = object.__new__(kind)
+    kind._fill_and_check(model, **values)
+    return model
+
+
 def refuse_unused(models: Sequence[Model]) -> None:
-    """Raise ValueError if a parameter is set to a value that none of these points of a sweep uses."""
+    """Raise ValueError, or warn, if a parameter is set to a value that none of these points of a sweep uses."""
     unused = [model.unused() for model in models]
+    idle = {}
     for name in {name: None for names in unused for name in names}:
         used = [getattr(model, name) for model, names in zip(models, unused, strict=True) if name not in names]
         for model, names in zip(models, unused, strict=True):
             if name in names and getattr(model, name) not in used:
-                model.refuse((name,), names[name])
+                try:
+                    model.refuse((name,), names[name])
+                except ValueError as refusal:
+                    if name not in model.tolerated_parameters:
+                        raise
+                    idle[name] = refusal
+    for reason in idle.values():
+        tables.warn(f"{reason}, and has no effect")

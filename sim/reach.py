@@ -290,7 +290,7 @@ class _Walk(fingerprint.Walk):
         kind = type(value)
         if isinstance(value, Model):
             self._reach.has_models = True
-            defaults = {name: each.default for name, each in kind.declarations().items()}
+            defaults = {name: each.baseline for name, each in kind.declarations().items()}
             changed = {name: getattr(value, name) for name in defaults}
             return [kind, sorted(item for item in changed.items() if repr(item[1]) != repr(defaults[item[0]]))]
         if self._follows(kind.__module__):

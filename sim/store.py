@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..core import checks, files, tables
 from . import provenance, reading, upgrading
-from .model import Model
+from .model import Model, in_sweep
 from .provenance import Provenance, Survey, Verdict
 from .record import State
 from .results import Row
@@ -23,6 +23,10 @@ _PAUSES = (0.05, 0.2, 0.5)  # A virus scanner or a backup may hold a file for a 
 
 def _fingerprint(model: Model) -> str:
     return hashlib.sha256(model.fingerprint().encode(errors="replace")).hexdigest()[:12]
+
+
+def _given_objects(point: Point) -> dict[str, object]:
+    return {name: getattr(point.model, name) for name in point.objects}
 
 
 def fresh_state(point: Point, seed: int, survey: Survey) -> State:
@@ -79,7 +83,7 @@ class _CodeCheck:
         if peer is not None and peer.defaults is not None:
             point = self._points[identity(peer.values)]
             with contextlib.suppress(ValueError, TypeError, OSError), warnings.catch_warnings(action="ignore"):
-                return {_fingerprint(type(point.model)._in_sweep(state.values | point.objects))}
+                return {_fingerprint(in_sweep(type(point.model), state.values | _given_objects(point)))}
         return self._fingerprints
 
     def verdict(self, state: State) -> Verdict:

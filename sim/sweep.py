@@ -17,7 +17,8 @@ import numpy as np
 
 from ..core import checks, ranges, tables
 from ..core.fingerprint import Walk, is_source
-from .model import Model, Scalar, refuse_unused
+from . import parts, plugins
+from .model import Model, Scalar, in_sweep, refuse_unused
 from .outcome import Outcome
 from .provenance import Survey
 from .tally import RESERVED
@@ -26,10 +27,14 @@ Subject: TypeAlias = type[Model] | Model | Callable[..., Any]
 Grids: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
-def identity(values: Mapping[str, Scalar]) -> str:
-    """Text that is equal for equal parameter values, whether a number was written 3 or 3.0."""
+def _text(values: Mapping[str, Scalar]) -> str:
     plain = {name: int(x) if isinstance(x, float) and x.is_integer() else x for name, x in values.items()}
     return json.dumps(plain, sort_keys=True)
+
+
+def identity(values: Mapping[str, Scalar]) -> str:
+    """Text that is equal for equal parameter values, whether a number was written 3 or 3.0, and None stated or not."""
+    return _text({name: x for name, x in values.items() if x is not None})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,13 +46,14 @@ class Point:
     values: dict[str, Scalar]
     defaults: dict[str, Scalar]
     axes: frozenset[str]
-    objects: dict[str, object]  # the parameters that `values` knows only by their repr
+    objects: dict[str, object]  # the parameters that `values` knows only by their repr or their name
+    carried: plugins.Carried | None = None
 
     @functools.cached_property
     def stream(self) -> int:
         """The point's own branch of the seed. Defaults are left out, so a new parameter changes no stream."""
         changed = {name: x for name, x in self.values.items() if self.defaults.get(name, ...) != x}
-        return int.from_bytes(hashlib.sha256((self.name + identity(changed)).encode()).digest()[:16])
+        return int.from_bytes(hashlib.sha256((self.name + _text(changed)).encode()).digest()[:16])
 
 
 def _recorded(name: str, value: object) -> Scalar:
@@ -129,11 +135,11 @@ def _function_point(function: Callable[..., Any], values: dict[str, Any], swept:
 def _defaults(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """What each parameter is if it is not given. For one in `added_parameters`, that may depend on the others."""
     kind = type(model)
-    defaults = {name: each.default for name, each in kind.declarations().items()}
+    defaults = {name: each.baseline for name, each in kind.declarations().items()}
     added = {name for base in kind.__mro__ for name in vars(base).get("added_parameters", ())} & defaults.keys()
     if added & given.keys():
         try:
-            model = kind._in_sweep({name: value for name, value in given.items() if name not in added})
+            model = in_sweep(kind, {name: value for name, value in given.items() if name not in added})
         except (TypeError, ValueError):  # The point needs an added parameter, so no older file can hold it.
             added = set()
     defaults.update({name: getattr(model, name) for name in added})
@@ -142,17 +148,24 @@ def _defaults(model: Model, given: dict[str, Any]) -> dict[str, Any]:
 
 def _model_point(subject: type[Model] | Model, values: dict[str, Any]) -> Point:
     kind = subject if isinstance(subject, type) else type(subject)
+    plugins.load_installed()
     declared = kind.declarations()
     base = {} if isinstance(subject, type) else {name: getattr(subject, name) for name in declared}
-    model = kind._in_sweep(base | values)
-    return Point(
-        model,
-        kind.name,
-        {name: _recorded(name, getattr(model, name)) for name in declared},
-        {name: _recorded(name, default) for name, default in _defaults(model, base | values).items()},
-        frozenset(name for name, each in declared.items() if each.axis),
-        _objects({name: getattr(model, name) for name in declared}),
-    )
+    model = in_sweep(kind, base | values)
+    settled = {name: getattr(model, name) for name in declared}
+    settled = {name: x for name, x in settled.items() if x is not None or not declared[name].is_optional}
+    recorded = {name: _recorded(name, x) for name, x in settled.items()}
+    objects = _objects(settled)
+    carried = []
+    for name, register in kind.part_kinds.items():
+        if isinstance(chosen := settled.get(name), type):
+            recorded[name] = f"{chosen.__name__}()"
+        elif (part := register.find(chosen)) and not parts.is_built_in(part):
+            objects[name] = part
+            carried += [(register, word, part) for word, each in register.parts.items() if each is part]
+    defaults = {name: _recorded(name, x) for name, x in _defaults(model, base | values).items() if name in settled}
+    axes = frozenset(name for name, each in declared.items() if each.axis)
+    return Point(model, kind.name, recorded, defaults, axes, objects, plugins.Carried(carried))
 
 
 def survey(points: Sequence[Point], code_version: object = None) -> Survey:

@@ -58,7 +58,7 @@ def stream(model, number):
 def _number(declared, rng):
     low = -math.inf if declared.low is None else declared.low
     high = math.inf if declared.high is None else declared.high
-    centre = declared.default if isinstance(declared.default, int | float) else min(max(0, low), high)
+    centre = declared.baseline if isinstance(declared.baseline, int | float) else min(max(0, low), high)
     if declared.low is None and declared.high is None and 0 < centre < 1:
         low, high = 0, 1
     low = max(low, centre - _NEAR)
@@ -83,7 +83,7 @@ def draw_value(declared, rng, samples=SAMPLES):
     if pool:
         return pool[rng.integers(len(pool))]
     if str in declared.kinds or not {int, float} & {*declared.kinds}:
-        return None if types.NoneType in declared.kinds else declared.default
+        return None if types.NoneType in declared.kinds else declared.baseline
     return _number(declared, rng)
 
 

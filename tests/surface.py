@@ -33,7 +33,7 @@ def _members(kind):
 def _describe(name, thing):
     if inspect.isclass(thing) and issubclass(thing, sim.Model):
         declared = thing.declarations().values() if thing is not sim.Model else ()
-        yield name, [[each.name, "KEYWORD_ONLY", repr(each.default)] for each in declared]
+        yield name, [[each.name, "KEYWORD_ONLY", repr(each.baseline)] for each in declared]
         for each in declared:
             yield from ((f"{name}({each.name}={choice})", None) for choice in each.choices)
     elif inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, BaseException | dict)):

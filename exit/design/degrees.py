@@ -41,7 +41,9 @@ class Detected:
 
     def _measure(self, index: int) -> Array:
         model = self._link.model
-        is_plain = model.channel == "awgn" and model._adds_llrs and model._is_ideal and self._link.stage is None
+        is_plain = (
+            model.channel == "awgn" and model.modem.adds_llrs and model.modem.is_ideal and self._link.stage is None
+        )
         if is_plain:
             return densities.gaussian(math.sqrt(8 * self._link.rate * 10 ** (index * _STEP_DB / 10)))[None]
         component = self._link.detector(index * _STEP_DB)

@@ -108,7 +108,7 @@ def design_ircc(
     threshold = Tunnel(lambda level: (inner_curve(level), outer), _REACH).near(level).value
     values = {"code": "ircc", "profile": spelled(profile), "bits": chosen.bits, **chosen.values}
     if inner is not None:
-        values |= {"inner": inner, "iterations": -(-_ITERATIONS // (1 + chosen.model.feedback))}
+        values |= {"inner": inner, "iterations": -(-_ITERATIONS // (1 + chosen.model.modem.feedback))}
         values |= {} if chosen.takes_priors else {"early_stop": "agreement"}
     curves = inner_curve(threshold), outer
     return Design(threshold, chosen.limit, profile, phy.Ber(**values).built, values, curves, chosen)

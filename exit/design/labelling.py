@@ -12,14 +12,15 @@ from ...core import checks, streams
 from ...core.checks import Array
 from ...phy.limits.information import j_inverse
 from ...phy.modem.constellations import MAX_JOINT_BITS
-from ...phy.scheme.modem_choice import OF_THE_EQUALISER
+from ...phy.modem.settings import OF_THE_EQUALISER
+from ...sim.model import in_sweep
 from ..components import Outer
 from ..curves import Curve, transfer_curve
 from ..information import gaussian_prior
 from ..receivers import Receiver
 from ..searching import least
 from ..thresholds import crossing
-from .link import OF_THE_LINK, Link
+from .link import Link, link_parameters
 from .result import WATERFALL_BER, Design
 
 _FEEDBACK = 30
@@ -98,7 +99,7 @@ class _Trial:
 
 def _needed_information(model: phy.Ber, rng: np.random.Generator) -> float:
     """What the decoder's Gaussian input must carry for the BER of a waterfall."""
-    frames = max(8, (2**18 if model.built._iterates else 2**21) // model.bits)
+    frames = max(8, (2**18 if model.built.is_iterative else 2**21) // model.bits)
     payload = streams.random_bits(rng, (frames, model.bits))
     word = model.encode(payload)
 
@@ -138,10 +139,10 @@ def design_labelling(*, ebn0_db: float | None = None, seed: int = 0, **scheme: A
         model.coded_bits,
         None,
         ebn0_db,
-        {name: scheme[name] for name in OF_THE_LINK if name in scheme and name != "feedback"},
+        {name: scheme[name] for name in link_parameters() if name in scheme and name != "feedback"},
     )
     rng = streams.generator(seed, "seed")
-    outer = transfer_curve(Outer(model.built), 41, bits=2**16 if model.built._iterates else 2**19, seed=2 * seed + 1)
+    outer = transfer_curve(Outer(model.built), 41, bits=2**16 if model.built.is_iterative else 2**19, seed=2 * seed + 1)
     passed = np.linspace(0, _needed_information(model, rng), 200)
 
     def threshold(curve: Callable[[float], Curve], start: float) -> float:
@@ -154,22 +155,24 @@ def design_labelling(*, ebn0_db: float | None = None, seed: int = 0, **scheme: A
     best = np.arange(len(model.mapper.points))
     level = threshold(functools.partial(trial.curve, best), link.limit + 2)
     for at in (link.limit + 2, level):
-        for labels in _candidates(model.mapper.points, model.to_esn0_db(at), model.channel != "awgn", rng):
+        for labels in _candidates(
+            model.mapper.points, model.to_esn0_db(at), model.channel_model.fades is not None, rng
+        ):
             if gain(trial.curve(labels, level - 0.01)) > 0:
                 best = labels
                 level = threshold(functools.partial(trial.curve, best), level - 0.01)
 
-    if isinstance(model.modulation, phy.Modulation):
-        values["modulation"] = model.modulation.relabelled(best)
+    if isinstance(values.get("modulation"), phy.Modulation):
+        values["modulation"] = model.mapper.relabelled(best)
     else:
         values["labels"] = " ".join(map(str, best))
-    receiver = Receiver(phy.Ber._in_sweep(values))
+    receiver = Receiver(in_sweep(phy.Ber, values))
 
     def measured(at: float) -> Curve:
         return transfer_curve(receiver._detector(at), 6, bits=2**19, seed=2 * seed)
 
     level = threshold(measured, level)
-    if not receiver._model._feeds_back:  # The best labels are Gray ones, which no prior helps.
+    if not receiver._model.modem.feedback:  # The best labels are Gray ones, which no prior helps.
         del values["feedback"]
     profile = dict(enumerate(best.tolist()))
     return Design(level, link.limit, profile, model.built, values, (measured(level), outer), link)

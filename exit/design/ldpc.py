@@ -131,7 +131,7 @@ def design_ldpc(
     kinds, counts = np.unique(degrees, return_counts=True)
     built = Ensemble(kinds, kinds * counts / degrees.sum(), chosen.rate)
     threshold = built.threshold(detected, needed)
-    passes = 1 + (USUAL_FEEDBACK if stage else chosen.model.feedback)
+    passes = 1 + (USUAL_FEEDBACK if stage else chosen.model.modem.feedback)
     iterations = max(2, -(-_ITERATIONS // passes))
     code = phy.LdpcCode(graph, iterations=iterations)
     profile = dict(zip(kinds.tolist(), built.node_shares.tolist(), strict=True))

@@ -10,7 +10,7 @@ from ... import phy
 from ...core import checks
 from ...core.checks import Bits, Llrs
 from ...phy.code import MAX_MESSAGE_BITS
-from ...phy.scheme.modem_choice import OF_THE_MODEM
+from ...phy.scheme.families import CODES
 from ..components import Component
 from ..curves import Block, _Function, transfer_curve
 from ..receivers import Receiver
@@ -18,8 +18,13 @@ from ..thresholds import crossing
 
 OwnStage: TypeAlias = Callable[[float], Block]
 
-OF_THE_LINK = ("channel", "k_factor", *OF_THE_MODEM, "equaliser")
 USUAL_FEEDBACK = 60
+
+
+def link_parameters() -> list[str]:
+    """The parameters of `phy.Ber` that choose the modem and the channel."""
+    others = ("code", "bits", "crc", "ebn0_db", "esn0_db", "probability", "sampling", *CODES.declarations())
+    return [name for name in phy.Ber.declarations() if name not in others]
 
 
 class _Planned(phy.Code):
@@ -60,23 +65,24 @@ class Link:
                 f"bits = {bits} in length = {length} is a rate of {self.rate:.3g}, above the capacity at every SNR"
             )
         for name in values:
-            checks.choice("the parameter", name, OF_THE_LINK)
+            checks.choice("the parameter", name, link_parameters())
         if stage is not None and (values or not callable(stage)):
             raise ValueError(
                 f"stage must be a function of Eb/N0, and stands in for all of {checks.brief(dict(values))}"
             )
-        checks.choice("for a design, channel", values.get("channel", "awgn"), ("awgn", "rayleigh", "rician"))
+        if (channel := str(values.get("channel"))) in ("bsc", "bec") or channel.startswith("block-"):
+            raise ValueError(f"for a design, channel must take an SNR and be alike for every frame, got {channel!r}")
         self.stage = stage
         self.values = dict(values)
         self.model = self._model()
-        modem = self.model._modem
+        modem = self.model.modem
         if "feedback" not in values and modem.uses_priors and (modem.has_memory or not modem.mapper._is_gray):
             self.values["feedback"] = USUAL_FEEDBACK
         if modem.mapper.bits_per_symbol > 1:
             self.values["bit_interleaving"] = True
         self.model = self._model()
         self.receiver = Receiver(self.model)
-        self.takes_priors = stage is not None or self.model._feeds_back
+        self.takes_priors = stage is not None or self.model.modem.feedback > 0
         self.target_db = None if ebn0_db is None else checks.number("ebn0_db", ebn0_db, -100, 100)
         if self.target_db is not None and self.target_db <= self.limit:
             raise ValueError(

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from cyclopts import App, Parameter
 
 from .options import Values, check_outputs, notices, wrote
-from .scheme_options import SchemeOptions, scheme_values
+from .scheme_options import Typed
 
 if TYPE_CHECKING:
     from ...exit import Design
@@ -24,11 +24,9 @@ if TYPE_CHECKING:
 @Parameter(name="*", group="Design")
 @dataclass(kw_only=True)
 class DesignOptions:
-    """The channel, and what to do with the result.
+    """The SNR, and what to do with the result.
 
     Args:
-        channel: awgn (default), rayleigh or rician.
-        k_factor: Direct over scattered power of a Rician channel.
         ebn0: An Eb/N0 in dB at which the design must work.
         verify: Simulate the result beside the prediction. If that is interrupted, the same command resumes it.
         seed: Selects the measurements and any random choices (default 0).
@@ -38,8 +36,6 @@ class DesignOptions:
         overwrite: Replace a file at --out.
     """
 
-    channel: Values = None
-    k_factor: Values = None
     ebn0: Values = None
     verify: bool = False
     seed: int = 0
@@ -55,7 +51,7 @@ def ldpc(
     min_degree: int = 3,
     lifting: int | None = None,
     options: DesignOptions | None = None,
-    scheme: SchemeOptions | None = None,
+    scheme: Typed,
 ) -> None:
     """Match an LDPC code's degrees to a channel, demapper or equaliser, build the code, and write its matrix.
 
@@ -93,7 +89,7 @@ def ldpc(
     _run("ldpc", "share of the message bits at each degree", make, options, out, write)
 
 
-def ircc(*, options: DesignOptions | None = None, scheme: SchemeOptions | None = None) -> None:
+def ircc(*, options: DesignOptions | None = None, scheme: Typed) -> None:
     """Weigh the parts of an irregular convolutional code for an inner code, demapper or equaliser.
 
     Of the scheme's options it takes --bits, --length (default: twice the bits), --inner and those of the modulation
@@ -112,7 +108,7 @@ def ircc(*, options: DesignOptions | None = None, scheme: SchemeOptions | None =
     _run("ircc", "share of the coded bits at each rate", make, options, options.out)
 
 
-def labelling(*, options: DesignOptions | None = None, scheme: SchemeOptions | None = None) -> None:
+def labelling(*, options: DesignOptions | None = None, scheme: Typed) -> None:
     """Find the labels of --modulation or --constellation with which BICM-ID works best for the outer --code."""
     from ... import exit as charts
 
@@ -121,19 +117,19 @@ def labelling(*, options: DesignOptions | None = None, scheme: SchemeOptions | N
     _run("labelling", "new label of each point", lambda: charts.design_labelling(**values), options, options.out)
 
 
-def app() -> App:
+def app(prepared: Callable[[Callable[..., Any]], Callable[..., Any]]) -> App:
     group = App(name="design", help="Match a code or a labelling to a channel's EXIT curve, and verify it.", sort_key=1)
     for position, command in enumerate((ldpc, ircc, labelling)):
-        group.command(command, sort_key=position)
+        group.command(prepared(command), sort_key=position)
     return group
 
 
-def _values(scheme: SchemeOptions | None, options: DesignOptions) -> dict[str, Any]:
+def _values(scheme: Typed, options: DesignOptions) -> dict[str, Any]:
     from ... import phy
 
-    channel = {"channel": options.channel, "k_factor": options.k_factor, "ebn0_db": options.ebn0}
+    level = {"ebn0_db": options.ebn0}
     values: dict[str, Any] = {"seed": options.seed}
-    for name, text in (scheme_values(scheme) | channel).items():
+    for name, text in (dict(scheme) | level).items():
         parsed = phy.Ber.declared(name).parse(text) if isinstance(text, str) else [text]
         if len(parsed) != 1:
             raise ValueError(f"a design takes one value of {name}, got {text!r}")
@@ -143,9 +139,9 @@ def _values(scheme: SchemeOptions | None, options: DesignOptions) -> dict[str, A
 
 
 def _sized(command: str, values: dict[str, Any], *own: str) -> dict[str, Any]:
-    from ...exit.design.link import OF_THE_LINK
+    from ...exit.design.link import link_parameters
 
-    for name in values.keys() - {"bits", "length", "ebn0_db", "seed", *own, *OF_THE_LINK}:
+    for name in values.keys() - {"bits", "length", "ebn0_db", "seed", *own, *link_parameters()}:
         raise ValueError(f"--{name.replace('_', '-')} does not apply to design {command}, which chooses the code")
     if not {"bits", "length"} & values.keys():
         raise ValueError(f"design {command} needs --bits, --length or both")

@@ -8,27 +8,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .options import Values, check_outputs, notices, wrote
-from .scheme_options import SchemeOptions, scheme_values
+from .scheme_options import Typed
 
 if TYPE_CHECKING:
     from ... import exit as charts
 
 _MOST_RECEIVERS = 20
-_MOST_PASSES = 1000
-_LONG_FRAME = "50000"
-#: The usual frame of the named codes that have a choice of length.
-_FRAMES = {"lte-turbo": "6144", "ccsds-turbo": "8920", "ra": _LONG_FRAME, "ira": _LONG_FRAME, "ircc": _LONG_FRAME}
 _AXES = ("ebn0_db", "esn0_db", "probability")
 
 
 def exit(
     *,
-    scheme: SchemeOptions | None = None,
-    channel: Values = None,
+    scheme: Typed,
     ebn0: Values = None,
     esn0: Values = None,
     probability: Values = None,
-    k_factor: Values = None,
     points: int = 21,
     samples: float = 1e6,
     prior: str = "gaussian",
@@ -46,11 +40,9 @@ def exit(
     the one code, by default for 20 passes. A list of values gives curves for each.
 
     Args:
-        channel: awgn (default), rayleigh, rician, bsc or bec.
         ebn0: Eb/N0 in dB (default 0.5).
         esn0: Es/N0 in dB, in place of --ebn0.
         probability: Crossover or erasure probability, for the channels bsc and bec.
-        k_factor: Direct over scattered power of a Rician channel.
         points: On each curve.
         samples: Bits that each point is measured on.
         prior: gaussian or erasure.
@@ -67,8 +59,8 @@ def exit(
 
     out, plot = _outputs(out, plot, overwrite)
     searched = _searched(threshold)
-    given = {"channel": channel, "ebn0_db": ebn0, "esn0_db": esn0, "probability": probability, "k_factor": k_factor}
-    typed: dict[str, Any] = scheme_values(scheme) | {name: text for name, text in given.items() if text is not None}
+    given = {"ebn0_db": ebn0, "esn0_db": esn0, "probability": probability}
+    typed: dict[str, Any] = dict(scheme) | {name: text for name, text in given.items() if text is not None}
     has_trajectory = typed.get("iterations") != "0"
     if not has_trajectory:
         del typed["iterations"]
@@ -131,45 +123,28 @@ def _searched(threshold: str | None) -> list[float]:
 
 def _with_defaults(typed: dict[str, Any]) -> dict[str, Any]:
     """The defaults that make a chart of few options, as the command's help tells them."""
-    from ...core import checks, ranges
+    from ... import phy
     from ...phy.modem.constellations import GRAY_LABELLINGS
-    from ...phy.modem.modulation import _spelled
-    from ...phy.scheme import block_codes
-    from ...phy.scheme.choice import is_code_name
+    from ...phy.scheme.families import CODES
 
     values = {"code": "1, 15/13", **typed}
     if not set(_AXES) & set(values):
         values["ebn0_db"] = "0.5"
     if "modulation" in values:
-        values["modulation"] = ",".join(map(_spelled, values["modulation"].split(",")))
-    name = values["code"].strip().lower()
-    is_ldpc = block_codes.is_matrix_file(values["code"]) or name.endswith("ldpc")
-    is_generators = not is_ldpc and not is_code_name(name)
+        values["modulation"] = ",".join(phy.Modulation(name).name for name in values["modulation"].split(","))
+    if "iterations" in values:
+        phy.Ber.declared("iterations").parse(values["iterations"])
     is_gray = set(values.get("labelling", "gray").split(",")) <= set(GRAY_LABELLINGS)
     has_loop = not is_gray or bool({"feedback", "taps", "precoder", "labels"} & set(values))
-    if is_generators and not has_loop and "inner" not in values:
-        values.setdefault("parallel", values["code"])
-    if is_generators or name in _FRAMES:
-        values.setdefault("bits", _FRAMES.get(name, _LONG_FRAME))
-        values.setdefault("decoder", "map" if values.get("precision", "float32") == "float32" else "max-log")
-    if (is_generators or name == "ircc") and not {"parallel", "inner"} & set(values):
-        if has_loop and "feedback" not in values:
-            values["feedback"] = values.pop("iterations", "20")
-            for count in ranges.parse("iterations", values["feedback"]):
-                checks.integer("iterations", count, 0, _MOST_PASSES)
-    elif is_ldpc and name != "nr-ldpc":
-        values.setdefault("schedule", "flooding")  # The schedule whose steps touch both curves.
-        values.setdefault("iterations", "4" if "feedback" in values else "60")
-    elif is_generators or name in _FRAMES:
-        values.setdefault("iterations", "20")
-    return values
+    family = CODES.chosen(values["code"], values)
+    return getattr(family, "charted", phy.CodeFamily.charted)(values, has_loop)
 
 
 def _receivers(values: dict[str, Any]) -> list[tuple[str, str, "charts.Receiver"]]:
     """Each point of the sweep, with what tells its scheme from the others, and its level."""
     from ... import exit as charts
     from ... import phy
-    from ...sim.model import refuse_unused
+    from ...sim.model import in_sweep, refuse_unused
 
     swept = {
         name: phy.Ber.declared(name).parse(text) if isinstance(text, str) else [text] for name, text in values.items()
@@ -181,7 +156,7 @@ def _receivers(values: dict[str, Any]) -> list[tuple[str, str, "charts.Receiver"
             f"--{option} {values[longest]!r} has {count} values, and a chart has room for {_MOST_RECEIVERS}"
         )
     points = [dict(zip(swept, point, strict=True)) for point in itertools.product(*swept.values())]
-    models = [phy.Ber._in_sweep(point) for point in points]
+    models = [in_sweep(phy.Ber, point) for point in points]
     refuse_unused(models)
     found = []
     for point, model in zip(points, models, strict=True):

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from .options import Settings, check_outputs, notices, parse_settings, wrote
-from .scheme_options import SchemeOptions, scheme_values
+from .scheme_options import Typed
 
 
 def link(
     *,
-    scheme: SchemeOptions | None = None,
+    scheme: Typed,
     packet_bytes: int | None = None,
     settings: Settings = None,
     floor: float = 1e-4,
@@ -46,7 +46,7 @@ def link(
     from ..scenario import Scenario
 
     check_outputs(out, plot)
-    given = scheme_values(scheme)
+    given = dict(scheme)
     if packet_bytes is not None:
         if "bits" in given:
             raise ValueError(f"give --bits or --packet-bytes, not both; got {given['bits']} and {packet_bytes}")
@@ -57,7 +57,7 @@ def link(
             warnings.warn(f"--set {name}={values[name]} overrules the option's {given[name]}", stacklevel=1)
     values = given | values
     sampling = values.pop("sampling", sampling)
-    checks.choice("for a link table, channel", values.get("channel", "awgn"), ("awgn", "rayleigh", "rician"))
+    measuring.check_channel("for a link table", values.get("channel"))
     if {"ebn0_db", "esn0_db"} & values.keys():
         raise ValueError("--set takes no SNR here, as the points are placed by the measurement")
     layouts: list[Layout] = []

@@ -22,21 +22,35 @@ def list_models(model: str | None = None, /) -> None:
         print("Models, for softhop run MODEL --set NAME=VALUE:\n")
         for name, summary in models.SUMMARIES.items():
             print(f"  {name:19}{summary}")
+        print()
+        for noun, names in (
+            (kind.noun, kind.names()) for name, kind in phy.Ber.part_kinds.items() if name in phy.Ber.declarations()
+        ):
+            print(
+                textwrap.fill(
+                    f"{noun.title()}s: {', '.join(names)}", _WIDTH, subsequent_indent="  ", break_on_hyphens=False
+                )
+            )
         print("\nsofthop list MODEL shows a model's parameters, and softhop --help the commands.")
         return
     kind = models.find(model)
     for paragraph in f"{model}: {inspect.getdoc(kind)}".split("\n\nExample:")[0].split("\n\n"):
         print(textwrap.fill(paragraph, _WIDTH), end="\n\n")
-    base, heading = (OverRadio, "Its radio links") if issubclass(kind, OverRadio) else (phy.Scheme, "Its scheme")
     declared = kind.declarations().values()
-    _show("Parameters", [each for each in declared if each.name not in base.declarations()])
-    _show(heading, [each for each in declared if each.name in base.declarations()])
+    of_a_scheme = phy.Scheme.declarations() if issubclass(kind, phy.Scheme) else OverRadio.declarations()
+    is_shared = {each.name: each.is_held or each.name in of_a_scheme for each in declared}
+    _show("Parameters", [each for each in declared if not is_shared[each.name]])
+    if issubclass(kind, phy.Scheme | OverRadio):
+        _show(
+            "Its scheme" if issubclass(kind, phy.Scheme) else "Its radio links",
+            [x for x in declared if is_shared[x.name]],
+        )
 
 
 def _show(heading: str, parameters: Iterable[Any]) -> None:
     print(f"{heading}:")
     for each in parameters:
-        default = str(each.default).lower() if isinstance(each.default, bool | None) else each.default
+        default = str(each.baseline).lower() if isinstance(each.baseline, bool | None) else each.baseline
         choices = f" ({', '.join(each.choices)})" if each.choices else ""
         setting = f"  {each.name} = {default}"
         line = f"{setting:29} {each.help}{choices}"

@@ -27,18 +27,18 @@ class RunOptions:
     """Limits, workers and outputs.
 
     Args:
-        errors: Stop a point at this many frame errors (default 100). Weighted trials count effective errors.
+        errors: Stop a point at this many frame errors (default 100).
         relative_error: Go on until the 95% intervals of fer and ber lie within this share, such as 0.1.
-        sampling: plain (default); importance, for rare errors; or floor, for the error floor of turbo and LDPC codes.
-        target: Find the SNR that meets this frame error rate, or ber=1e-6 for another column, in place of a sweep.
-        max_frames: Stop a point at this many frames (the default depends on the model).
+        sampling: plain (default); importance or floor, for rare errors.
+        target: Find the SNR for this frame error rate, or for ber=1e-6.
+        max_frames: Stop a point at this many frames.
         min_frames: Do not stop on errors before this many frames.
         seconds: Stop a point after this many seconds.
         seed: Selects the random streams (default 0).
         workers: Processes to use (default: one for each core).
         scheduler: Address of a Dask scheduler to run on.
-        out: Result file (CSV). The same command resumes or extends it.
-        plot: Figure to draw (.png, .pdf, .svg, .eps or .tex); softhop plot has more options.
+        out: Result file (CSV). The same command resumes it.
+        plot: Figure to draw: .png, .pdf, .svg, .eps or .tex.
         y: Columns for --plot to draw, a panel each, such as throughput or ber,fer.
         overwrite: Start afresh, replacing the file at --out.
     """

@@ -1,104 +1,135 @@
-"""The parameters of `phy.Scheme` as options. They are spelled out here so that help needs no NumPy."""
+"""The options of a scheme and its channel, and their help, all derived from what the parts declare."""
 
-from dataclasses import dataclass
-from typing import Annotated
+import dataclasses
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from cyclopts import Parameter
 
-_Code = Annotated[str | None, Parameter(group="Code")]
-_Decoding = Annotated[str | None, Parameter(group="Decoder")]
-_Modem = Annotated[str | None, Parameter(group="Modulation and receiver", allow_leading_hyphen=True)]
+if TYPE_CHECKING:
+    from ...sim.parameters import Parameter as Declaration
+
+#: A command's argument `scheme`: the options that were typed, under the names of their parameters.
+Typed: TypeAlias = Mapping[str, Any]
+
+_WIDTH = 80
+_INDENT = 22
+#: A command that takes these has options of its own for them.
+_OF_THE_COMMAND = ("ebn0_db", "esn0_db", "probability", "sampling")
+_EVERYDAY = ("code", "bits", "crc", "modulation", "channel")
+#: In a title, the values of these need no name beside them.
+_SPEAKING = ("modulation", "channel", "decoder", "precision", "labelling", "termination", "schedule")
+_LONGEST_VALUE = 20
+_TEXT = Parameter(allow_leading_hyphen=True)
 
 
-@Parameter(name="*")
-@dataclass(kw_only=True)
-class SchemeOptions:
-    """The transmitter and the receiver.
+def _declarations() -> dict[str, "Declaration"]:
+    from ... import phy
 
-    Args:
-        code: Generators such as "1,15/13" (default "171,133"), uncoded, lte-turbo, ccsds-turbo, nr-ldpc, wifi-ldpc,
-            ra, ira, ircc, nr-polar, polar, or a parity-check matrix's file: .alist, .qc, .mat, .npy, .csv ...
-        bits: Message bits in a frame (default 1024). A matrix file sets them itself.
-        length: Coded bits, for a code with a choice.
-        redundancy_version: Where rate matching to that length starts, 0 to 3 (default 0).
-        puncture: A row for each output, 1 for a bit that is sent, such as "101;110".
-        termination: zero (default), truncated or tail-biting.
-        crc: 12, 16, 24, 32, a name such as crc-16/xmodem, or a polynomial such as 0x180F.
-        frozen: The frozen bits of a polar code: 5g (default up to length 1024), gaussian, or indices such as 0:2,4.
-        design_ebn0_db: Eb/N0 of the Gaussian approximation (default: where it predicts a FER of 1e-3).
-        systematic: Put a polar code's message in its codeword.
-        downlink: For nr-polar, the code of the downlink in place of the uplink's.
-        parallel: Generators of a second code, to make a turbo code with --code.
-        inner: Generators of an inner code, to concatenate in series after --code.
-        interleaver: Between two concatenated codes: random (default), s-random, block or qpp.
-        profile: Of ira, the share of bits of each degree, as "3:0.6 8:0.4"; of ircc, that of each rate.
-        decoder: viterbi, hard-viterbi, map, log-map, max-log or list (default: viterbi, or map if iterative).
-            For LDPC, sum-product (default) or min-sum. For polar, sc or list (default: list if there is a CRC).
-        iterations: Most iterations of an iterative code (default 6, or 20 for LDPC).
-        scale: Factor on the extrinsics that its decoders exchange, or on min-sum's messages (default 1).
-        offset: What min-sum takes off its messages (default 0.5, or 0 with --scale).
-        schedule: Of an LDPC decoder: layered (default) or flooding.
-        list_size: Paths of a list decoder (default 8): up to 32 for polar codes, and 65536 for list Viterbi.
-        full_list: Run the list on every frame, and not only where successive cancellation fails the CRC.
-        early_stop: Stop iterating on agreement, or once the crc passes. For LDPC, syndrome (default) or never.
-        precision: The decoder's arithmetic: float32 (default), int16 or int8.
-        llr_width: Bits of a fixed-point decoder's input LLRs, the sign included.
-        llr_scale: Their levels for each unit of LLR (default: suited to each frame).
-        modulation: bpsk (default), qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam, 16apsk or 32apsk.
-        labelling: gray (default), 3gpp, 802.11, set-partition or anti-gray.
-        constellation: Points of your own in order of label, such as "1 1j -1j -1".
-        labels: A new label for each point, in order of its usual one, such as "0 1 3 2".
-        demapper: exact (default) or max-log.
-        bit_interleaving: Shuffle the coded bits before modulation.
-        estimation_error: Variance of the error in the receiver's estimate of each fade (default 0).
-        snr_mismatch_db: By how many dB the receiver overrates its SNR (default 0).
-        taps: Intersymbol interference: proakis-a, proakis-b, proakis-c, or numbers such as "0.8 0.5-0.3j".
-        equaliser: map (default) or mmse.
-        precoder: Before the taps: accumulator, or a recursive code of rate 1 such as "2/3".
-        feedback: Passes from the decoder back to the demapper or equaliser (default 0).
-    """
-
-    code: _Code = None
-    bits: _Code = None
-    length: _Code = None
-    redundancy_version: _Code = None
-    puncture: _Code = None
-    termination: _Code = None
-    crc: _Code = None
-    frozen: _Code = None
-    design_ebn0_db: Annotated[str | None, Parameter(group="Code", allow_leading_hyphen=True)] = None
-    systematic: Annotated[bool, Parameter(group="Code")] = False
-    downlink: Annotated[bool, Parameter(group="Code")] = False
-    parallel: _Code = None
-    inner: _Code = None
-    interleaver: _Code = None
-    profile: _Code = None
-    decoder: _Decoding = None
-    iterations: _Decoding = None
-    scale: _Decoding = None
-    offset: _Decoding = None
-    schedule: _Decoding = None
-    list_size: _Decoding = None
-    full_list: Annotated[bool, Parameter(group="Decoder")] = False
-    early_stop: _Decoding = None
-    precision: _Decoding = None
-    llr_width: _Decoding = None
-    llr_scale: _Decoding = None
-    modulation: _Modem = None
-    labelling: _Modem = None
-    constellation: _Modem = None
-    labels: _Modem = None
-    demapper: _Modem = None
-    bit_interleaving: Annotated[bool, Parameter(group="Modulation and receiver")] = False
-    estimation_error: _Modem = None
-    snr_mismatch_db: _Modem = None
-    taps: _Modem = None
-    equaliser: _Modem = None
-    precoder: _Modem = None
-    feedback: _Modem = None
+    return {name: each for name, each in phy.Ber.declarations().items() if name not in _OF_THE_COMMAND}
 
 
-def scheme_values(options: SchemeOptions | None) -> dict[str, str | bool]:
-    """The options that were given."""
-    given = vars(options or SchemeOptions())
-    return {name: value for name, value in given.items() if value is not None and value is not False}
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def with_scheme(command: Callable[..., Any]) -> Callable[..., Any]:
+    """A command whose argument `scheme` is spread into one option for each parameter."""
+    fields = [
+        (name, bool, False) if each.kinds[0] is bool else (name, Annotated[str | None, _TEXT], None)
+        for name, each in _declarations().items()
+    ]
+    options = Parameter(name="*")(dataclasses.make_dataclass("SchemeOptions", fields, kw_only=True))
+    options.__module__ = __name__
+
+    @functools.wraps(command)
+    def spread(*, scheme: Any = None, **others: Any) -> Any:
+        given = vars(scheme or options())
+        return command(scheme={name: x for name, x in given.items() if x is not None and x is not False}, **others)
+
+    signature = inspect.signature(command)
+    own = signature.parameters["scheme"].replace(annotation=options | None, default=None)
+    arguments = [own if name == "scheme" else each for name, each in signature.parameters.items()]
+    vars(spread)["__signature__"] = signature.replace(parameters=arguments)
+    spread.__annotations__ = {**command.__annotations__, "scheme": own.annotation}
+    del vars(spread)["__wrapped__"]
+    return spread
+
+
+def line(flag: str, text: str) -> str:
+    """One entry of a help page."""
+    return textwrap.fill(
+        f"  {flag:{_INDENT - 3}} {text}", _WIDTH, subsequent_indent=" " * _INDENT, break_on_hyphens=False
+    )
+
+
+def _entry(each: "Declaration", choices: Sequence[str] = ()) -> str:
+    words = choices or each.choices
+    default = "" if each.baseline is None or each.baseline is False else f" [{each.baseline}]"
+    return line(_flag(each.name), f"{each.help}{': ' + ', '.join(words) if words else ''}{default}")
+
+
+def _section(heading: str, declared: Iterable["Declaration"]) -> list[str]:
+    entries = [_entry(each) for each in declared if each.name not in _EVERYDAY]
+    return ["", textwrap.fill(heading, _WIDTH), *entries] if entries else []
+
+
+def typed_in(arguments: Sequence[str]) -> dict[str, str]:
+    """What a command line gives for the scheme's options, as far as that shows without parsing it."""
+    words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
+    flags = {_flag(name): name for name in _declarations()}
+    return {flags[word]: value for word, value in zip(words, [*words[1:], ""], strict=True) if word in flags}
+
+
+def help_lines(typed: Mapping[str, str], everything: bool) -> tuple[list[str], list[str]]:
+    """The options that everyone needs; and those of the parts that `typed` names, or else of all."""
+    from ... import phy
+    from ...phy.scheme.families import CODES
+    from ...sim import parts
+
+    declared = _declarations()
+    common = [_entry(declared[name], CODES.names() if name == "code" else ()) for name in _EVERYDAY]
+    further = []
+    for name, kind in phy.Ber.part_kinds.items():
+        if everything or (name not in declared and typed.keys() & kind.declarations().keys()):
+            further += _section(f"Options of the {kind.noun}:", (declared[own] for own in kind.declarations()))
+        elif name in typed and not typed[name].startswith("--"):
+            chosen = [CODES.chosen(typed[name], typed)] if kind is CODES else map(kind.find, typed[name].split(","))
+            for part in filter(None, chosen):
+                summary = (inspect.getdoc(part) or "").partition("\n")[0]
+                own = dict(parts.declarations_of(part))
+                if kind is CODES and "puncture" in own and not part.is_named:  # These lead to the related families.
+                    own = {**own, **{other: declared[other] for other in ("parallel", "inner")}}
+                further += _section(f"{_flag(name)} {typed[name]}: {summary}", own.values())
+    return common, further
+
+
+def title(typed: Typed, model: Any) -> str:
+    """A plot's title: the scheme in short, with its first point as `model`. What is swept is left to the legend."""
+    declared = _declarations()
+    fixed = {
+        name: x for name, x in typed.items() if name in declared and (x is True or len(declared[name].parse(x)) == 1)
+    }
+    swept = typed.keys() - fixed.keys()
+    code = " with ".join(
+        filter(None, [typed.get("code", model.code), *(fixed.pop(x, "") for x in ("parallel", "inner"))])
+    )
+    words = [code] if swept & {"bits", "length"} else [code, f"{model.bits} bits"]
+    usual = {"modulation": "bpsk", "channel": "awgn"}
+    if "constellation" in fixed:
+        del usual["modulation"]
+    for name in declared:
+        value = fixed.get(name, None if name in swept else usual.get(name))
+        if value is None or name in ("code", "bits"):
+            continue
+        spoken = name.replace("_", " ")
+        if value is True:
+            words.append(spoken)
+        elif len(value) > _LONGEST_VALUE:
+            words.append(f"own {spoken}")
+        else:
+            words.append(value if name in _SPEAKING else f"{spoken} {value}")
+    return ", ".join(words).replace("$", r"\$")

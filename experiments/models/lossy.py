@@ -16,8 +16,7 @@ class Lossy(OverRadio):
     trace: str | None = sim.parameter(default=None, help="File of recorded losses (1 is lost), in place of erasure")
     link_code: str | phy.Code = sim.parameter(default="171, 133", help="The radio's code, if esn0_db is given")
 
-    def _physical_code(self) -> tuple[str, str | phy.Code]:
-        return "link_code", self.link_code
+    code_parameter = "link_code"
 
     def check(self) -> None:
         if self.esn0_db is None:

@@ -101,7 +101,7 @@ class MixedGenerations(Lossy):
                 f"{self.generations}"
             )
         if self.gilbert_elliott is not None:
-            others = [name for name, each in Lossy.declarations().items() if getattr(self, name) != each.default]
+            others = [name for name, each in Lossy.declarations().items() if getattr(self, name) != each.baseline]
             if others:
                 raise ValueError(f"gilbert_elliott {self.gilbert_elliott!r} fixes the losses, so leave out {others[0]}")
             self._loss_channel()

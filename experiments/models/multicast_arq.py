@@ -37,6 +37,7 @@ class MulticastArq(Lossy):
     """
 
     name = "multicast-arq"
+    tolerated_parameters = ("decoder", "degree", "checks", "n", "weak_erasure")
 
     scheme: Literal["adaptive", "fixed", "reed-solomon", "arq"] = sim.parameter(
         default="adaptive", help="How losses are repaired"

@@ -55,6 +55,7 @@ class Multihop(OverNetwork):
     """
 
     name = "multihop"
+    tolerated_parameters = ("mu", "memory", "q", "decoder", "deadline", "timing", "schedule", "warmup", "forwarding")
 
     packet_code: CodeName | PacketCode = parameter(default="rlnc", help="The code from source to sinks")
     h: int = parameter(default=32, help="Source packets in a block", low=1)

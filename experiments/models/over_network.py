@@ -54,8 +54,7 @@ class OverNetwork(OverRadio):
     combining: Combining = parameter(default="chase", help="What a HARQ receiver keeps of failed rounds")
     hold: bool = parameter(default=False, help="Whether a block fade lasts through a packet's rounds")
 
-    def _physical_code(self) -> tuple[str, str | phy.Code]:
-        return "code", self.code
+    code_parameter = "code"
 
     @property
     def _has_radios(self) -> bool:

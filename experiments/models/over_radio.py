@@ -1,57 +1,42 @@
 """The parameters that put a packet model on radio links."""
 
+import dataclasses
 import functools
 import hashlib
-import typing
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from ... import net, phy, sim
 from ...core import checks, files
-from ...phy.channels.channel import check_k_factor
+from ...phy.channels.model import BLOCK, CHANNELS, ChannelChoice, ChannelModel
+from ...phy.lanes.precision import FIXED_POINT, arithmetic_of
 from ...sim import parameter
+from ...sim.parameters import Parameter
 
 _USUAL_PACKET_BYTES = 1500
-#: The scheme's parameters, by the names that packet models give them. A packet code has a decoder of its own.
-_OF_THE_SCHEME = {
-    f"link_{name}" if name in ("decoder", "schedule") else name: name
-    for name in phy.Scheme.declarations()
-    if name not in ("code", "bits")
-}
-#: Leaving one of these out is not the same as giving its default.
-_SETTLED_BY_LDPC = ("iterations", "scale", "offset", "early_stop")
-_OF_THE_CODE = (*_OF_THE_SCHEME, "nested_with", "knows", "floor")
+_USUAL_CRC = 32
+#: A packet code has a decoder and a schedule of its own, so those of the radio get this prefix.
+_PREFIX = "link_"
+_PREFIXED = ("decoder", "schedule")
+#: Of the parameters that every result file holds, those that are recorded as the code settles them.
+_SETTLED = ("iterations", "scale", "offset", "early_stop")
+_OF_A_MEASUREMENT = ("nested_with", "knows", "floor", "link")
 
 
-def _radio_parameters() -> Any:
-    """A model with the parameters of `phy.Scheme`, so that every one of them reaches the radio."""
-    hints = typing.get_type_hints(phy.Scheme)
-    fields = {}
-    for own_name, name in _OF_THE_SCHEME.items():
-        each = phy.Scheme.declared(name)
-        default = 32 if name == "crc" else each.default
-        fields[own_name] = parameter(default=default, help=each.help, low=each.low, high=each.high, axis=each.axis)
-    annotations = {own_name: hints[name] for own_name, name in _OF_THE_SCHEME.items()}
-    return type("RadioParameters", (sim.Model,), fields | {"__annotations__": annotations, "__module__": __name__})
+def _radio_parameters() -> dict[str, Parameter]:
+    """The parameters of a radio's scheme and channel, apart from its code and its sizes."""
+    crc = dataclasses.replace(phy.Scheme.declared("crc"), default=_USUAL_CRC, is_held=True)
+    return {"crc": crc, **phy.Ber.held_parameters()}
 
 
-if typing.TYPE_CHECKING:
-    RadioParameters = sim.Model
-else:
-    RadioParameters = _radio_parameters()
-
-
-class OverRadio(RadioParameters):
+class OverRadio(sim.Model):
     """Base of a model whose links can be table links or waveform links."""
 
     esn0_db: float | None = parameter(
         default=None, help="Mean Es/N0 of radio links, in place of erasure", low=-200, high=200, axis=True
     )
     link: Literal["table", "waveform"] = parameter(default="table", help="How a radio link loses packets")
-    channel: Literal["awgn", "rayleigh", "block-rayleigh", "rician", "block-rician"] = parameter(
-        default="awgn", help="Fading is per symbol, or if block- per packet"
-    )
-    k_factor: float | None = parameter(default=None, help="Direct over scattered power, if Rician", low=0)
+    channel: ChannelChoice = parameter(default="awgn", help="Fading is per symbol, or if block- per packet")
     fades: int = parameter(default=1, help="Blocks of a packet that fade apart", low=1, high=net.links.MAX_FADES)
     doppler: float | None = parameter(default=None, help="Doppler shift times packet duration; none: independent")
     packet_bytes: int | None = parameter(
@@ -62,66 +47,104 @@ class OverRadio(RadioParameters):
     table: str | None = parameter(default=None, help="File of a link table, in place of one measured on demand")
     floor: float = parameter(default=1e-3, help="Loss down to which a table is measured", low=1e-12, high=0.1)
 
-    def _physical_code(self) -> tuple[str, str | phy.Code]:
-        """The name and the value of the parameter that gives the radio's code."""
-        raise NotImplementedError
+    #: The parameter that gives the radio's code.
+    code_parameter: ClassVar[str]
 
-    def _is_the_radios(self, name: str) -> bool:
-        """A subclass may have taken the name of a scheme's parameter for a meaning of its own."""
-        return name not in _OF_THE_SCHEME or self.declared(name).help == OverRadio.declared(name).help
+    def __init_subclass__(cls) -> None:
+        if "code_parameter" in vars(cls):
+            kinds = dict(phy.Ber.part_kinds)
+            cls.part_kinds = {cls.code_parameter: kinds.pop("code"), **kinds}
+        super().__init_subclass__()
+
+    @classmethod
+    def held_parameters(cls) -> Mapping[str, Parameter]:
+        """The radio's. One that packet codes also have, or that is newer than the model's own, gets a prefix."""
+        found = {}
+        for name, each in _radio_parameters().items():
+            is_taken = each.is_optional and any(name in vars(base) for base in cls.__mro__)
+            own = _PREFIX + name if name in _PREFIXED or is_taken else name
+            found[own] = dataclasses.replace(each, name=own)
+        return found
+
+    @classmethod
+    def _radio_names(cls) -> dict[str, str]:
+        """The radio's name for each of its parameters. A subclass may have taken one for a meaning of its own."""
+        declared = cls.declarations()
+        names = dict(zip(cls.held_parameters(), _radio_parameters(), strict=True))
+        return {own: name for own, name in names.items() if own in declared and declared[own].is_held}
 
     def _check_radio(self, used: bool) -> None:
-        code_name = self._physical_code()[0]
+        of_the_radio = [*self._radio_names(), self.code_parameter, *_OF_A_MEASUREMENT]
         if not used:
-            names = [name for name in OverRadio.declarations() if name not in ("esn0_db", "packet_bytes")]
-            self.refuse(
-                (*filter(self._is_the_radios, names), code_name), "plain erasure channels; radio links need esn0_db"
-            )
+            names = (*of_the_radio, "channel", "fades", "doppler", "table")
+            self.refuse(names, "plain erasure channels; radio links need esn0_db")
             return
-        check_k_factor(self.channel, self.k_factor)
         if self._fading is None:
-            self.refuse(("fades", "doppler"), f"the channel {self.channel}, only to block-rayleigh and block-rician")
+            self.refuse(("fades", "doppler"), f"{self._channel_model.label}, only to block fading in Gaussian noise")
         if self.nested_with is None:
             self.refuse(("knows",), "a link without nested_with")
         if self.table is None:
             self._radio  # noqa: B018
-        else:
-            names = [*filter(self._is_the_radios, _OF_THE_CODE), code_name, "link"]
-            self.refuse(names, f"a link from the table {self.table!r}")
-            if self.channel in ("rayleigh", "rician"):
-                raise ValueError(
-                    f"a table cannot be turned into one for channel = {self.channel}; use block-{self.channel}"
-                )
-            self._table  # noqa: B018
+            return
+        self.refuse(set(of_the_radio) - self._of_the_channel.keys(), f"a link from the table {self.table!r}")
+        if self._fading is None and self.channel != "awgn":
+            way_out = f"; use block-{self.channel}" if self._channel_model.fades else ""
+            raise ValueError(f"a table cannot be turned into one for channel = {checks.brief(self.channel)}{way_out}")
+        self._table  # noqa: B018
+
+    @property
+    def _of_the_channel(self) -> dict[str, str]:
+        return {own: name for own, name in self._radio_names().items() if name in CHANNELS.declarations()}
+
+    def _given_values(self, names: Mapping[str, str]) -> dict[str, Any]:
+        return {name: getattr(self, own) for own, name in names.items() if self.was_given(own) or name == "crc"}
+
+    def _settle_from(self, scheme: phy.Ber, names: Mapping[str, str]) -> None:
+        """Record what a part has made of the parameters whose defaults depend on it."""
+        for own, name in names.items():
+            if self.declared(own).default is None and (self.declared(own).is_optional or name in _SETTLED):
+                self.settle(own, getattr(scheme, name))
+
+    @functools.cached_property
+    def _channel_model(self) -> ChannelModel:
+        values = self._given_values(self._of_the_channel)
+        scheme = phy.Ber(code="uncoded", channel=self.channel, esn0_db=0, **values)
+        self._settle_from(scheme, self._of_the_channel)
+        return scheme.channel_model
 
     @functools.cached_property
     def _fading(self) -> net.Fading | None:
-        return net.Fading(self.k_factor or 0, self.fades, self.doppler) if "block" in self.channel else None
+        """Block fading in Gaussian noise is applied to a radio on AWGN. Any other channel is the radio's own."""
+        channel = self._channel_model
+        if not (channel.is_block and channel.is_gaussian):
+            return None
+        if self.channel in ("block-rayleigh", "block-rician"):
+            return net.Fading(vars(channel.sample)["k_factor"], self.fades, self.doppler)
+        return net.Fading(0, self.fades, self.doppler, channel.sample)
 
     @functools.cached_property
     def _radio(self) -> net.Radio:
-        name, code = self._physical_code()
-        options = {
-            name: getattr(self, own_name) for own_name, name in _OF_THE_SCHEME.items() if self._is_the_radios(own_name)
-        }
+        code = getattr(self, self.code_parameter)
+        names = {own: name for own, name in self._radio_names().items() if own not in self._of_the_channel}
+        options = self._given_values(names)
         if self.nested_with is not None:
             if not isinstance(code, str):
-                raise ValueError(f"with nested_with, {name} must be generators, got {checks.brief(code)}")
-            shape = options.pop("termination"), options.pop("puncture")
-            arithmetic = {name: options.pop(name) for name in ("precision", "llr_width", "llr_scale")}
-            precision = phy.Scheme(**arithmetic)._arithmetic
+                raise ValueError(
+                    f"with nested_with, {self.code_parameter} must be generators, got {checks.brief(code)}"
+                )
+            shape = options.pop("termination", "zero"), options.pop("puncture", None)
+            precision = arithmetic_of(self)
+            options = {name: value for name, value in options.items() if name not in FIXED_POINT}
             texts = code, self.nested_with
             nested = phy.NestedCode([phy.ConvolutionalCode(text, *shape, precision=precision) for text in texts])
             code = net.NestedReception(nested, 0, [1] if self.knows else [])
-        fast: dict[str, Any] = {} if self._fading else {"channel": self.channel, "k_factor": self.k_factor}
-        size = self.packet_bytes or _USUAL_PACKET_BYTES
-        open_to_code = [name for name in _SETTLED_BY_LDPC if name in options]
-        for name in open_to_code:
-            if name not in self._named:
-                del options[name]
-        radio = net.Radio(code, size, **options, **fast)
-        for name in open_to_code:
-            self.settle(name, getattr(radio.scheme, name))
+        if self._fading is None:
+            is_named_block = isinstance(self.channel, str) and self.channel.startswith(BLOCK)
+            options |= self._given_values(self._of_the_channel) | {"channel": self.channel}
+            if is_named_block:
+                raise ValueError(f"block fading of a link needs Gaussian noise, got channel = {self.channel!r}")
+        radio = net.Radio(code, self.packet_bytes or _USUAL_PACKET_BYTES, **options)
+        self._settle_from(radio.scheme, names)
         return radio
 
     @functools.cached_property

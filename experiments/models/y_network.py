@@ -36,6 +36,7 @@ class YNetwork(Lossy):
     """
 
     name = "y-network"
+    tolerated_parameters = ("buffer", "forwarding", "zeta")
 
     scheme: Literal["forward", "dlt", "sdlt", "slrc", "islrc"] = sim.parameter(default="slrc", help="The relay's rule")
     k: int = sim.parameter(default=100, help="Packets in each source's message", low=1, high=2**19)

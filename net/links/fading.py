@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ... import phy
 from ...core import checks, streams
 from ...core.checks import Array
+from ...phy.channels.awgn import is_gaussian
+from ...phy.channels.doppler import Clarke
+from ...phy.channels.fades import fades_of, in_blocks
+from ...phy.channels.law import Law
+from ...sim.parameters import changed
 
 MAX_FADES = 128
-
-_SAMPLES_PER_CYCLE = 16
-_ORDER = 64
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Fading:
         per_packet: The number of fades that a packet spans, in blocks of equal length, up to 128.
         doppler: The greatest Doppler shift times a packet's duration, for fades that are correlated in time
             as in Clarke's model. With None they are independent.
+        law: Another fading law than Rice's: a subclass of `phy.Awgn` that defines `gains`, or an instance of one.
 
     Example:
         >>> from softhop import net
@@ -36,12 +40,40 @@ class Fading:
     k_factor: float = 0.0
     per_packet: int = 1
     doppler: float | None = None
+    law: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "k_factor", checks.number("k_factor", self.k_factor, 0, 10_000))
         object.__setattr__(self, "per_packet", checks.integer("per_packet", self.per_packet, 1, MAX_FADES))
         if self.doppler is not None:
             object.__setattr__(self, "doppler", checks.number("doppler", self.doppler, 1e-9, 1000))
+        if self.law is not None and self.k_factor:
+            raise ValueError(f"k_factor = {self.k_factor:g} does not apply to a law of your own")
+        self.power  # noqa: B018
+
+    @functools.cached_property
+    def power(self) -> Law:
+        """The distribution of a fade's power."""
+        if self.law is None:
+            return Law(phy.Rician(0, k_factor=self.k_factor))
+        channel = self.law(0.0, phy.Modulation()) if callable(self.law) else self.law
+        if not isinstance(channel, phy.Channel) or not is_gaussian(channel) or not (fades := fades_of(channel)):
+            raise ValueError(f"law must be a phy.Awgn that defines only gains, got {checks.brief(self.law)}")
+        return fades.law
+
+    def __repr__(self) -> str:
+        own = self.power.channel
+        law = "" if self.law is None else f", law={type(own).__name__}({changed(own) or ''})"
+        return f"Fading(k_factor={self.k_factor}, per_packet={self.per_packet}, doppler={self.doppler}{law})"
+
+    def __call__(self, esn0_db: float, modulation: phy.Modulation) -> phy.Awgn:
+        """The channel of a packet that lies within one fade.
+
+        Args:
+            esn0_db: The mean Es/N0.
+            modulation: The packet's.
+        """
+        return in_blocks(phy.Awgn(esn0_db, modulation), self.power)
 
     def open(self, rng: np.random.Generator, count: int) -> "Fades":
         """Start independent runs of the fading.
@@ -54,35 +86,11 @@ class Fading:
 
     def distribution(self) -> tuple[Array, Array]:
         """A fine grid of power gains in dB, and the probability of each."""
-        from scipy import special
-
-        k = self.k_factor
-        lowest_db, highest_db = (-160, 20) if k < 100 else (-12, 6)
-        gain_db = np.linspace(lowest_db, highest_db, 18_001)
-        power = 10 ** (gain_db / 10)
-        # Rice's density of the power, up to a factor. A step in dB is as wide as the power is great.
-        bessel = special.i0e(2 * np.sqrt(k * (k + 1) * power))
-        density = np.exp(-((np.sqrt((k + 1) * power) - math.sqrt(k)) ** 2)) * bessel
-        return gain_db, density * power / (density @ power)
-
-
-@functools.lru_cache(maxsize=16)
-def _clarke_filter(doppler: float) -> tuple[Array, float, Array]:
-    """An all-pole filter whose output has the correlation J0(2 pi doppler lag), and a factor for its start.
-
-    See Baddour and Beaulieu, IEEE Trans. Wireless Commun. 4, 2005. A trace of white noise keeps it stable.
-    """
-    from scipy import linalg, special
-
-    correlation = special.j0(2 * np.pi * doppler * np.arange(_ORDER + 1)) / (1 + 1e-7)
-    correlation[0] = 1
-    lower = linalg.cholesky(linalg.toeplitz(correlation[:-1]), lower=True)
-    taps = linalg.cho_solve((lower, True), correlation[1:])
-    innovation = 1 - taps @ correlation[1:]
-    misfit = np.abs(linalg.toeplitz(correlation[:-1]) @ taps - correlation[1:]).max()
-    if not (innovation > 0 and misfit < 1e-9):
-        raise ArithmeticError(f"SciPy did not solve the Yule-Walker equations for a Doppler shift of {doppler:g}")
-    return np.append(1, -taps), math.sqrt(innovation), linalg.hankel(taps) @ lower
+        lowest_db, highest_db = (-160, 20) if self.power.variance > 0.02 else (-12, 6)
+        gain_db, step_db = np.linspace(lowest_db, highest_db, 18_001, retstep=True)
+        chances = self.power.chances(10 ** (gain_db / 10), step_db * math.log(10) / 10)
+        chances[0] += self.power.below(10 ** (lowest_db / 10))
+        return gain_db, chances / chances.sum()
 
 
 class Fades:
@@ -92,40 +100,16 @@ class Fades:
         self._fading = fading
         self._rng = rng
         self._count = count
-        if fading.doppler is not None:
-            # Slow fading is drawn at a coarser rate and interpolated, as the filter remembers only so many samples.
-            per_fade = fading.doppler / fading.per_packet
-            self._stride = min(1.0, per_fade * _SAMPLES_PER_CYCLE)
-            self._poles, self._drive, start = _clarke_filter(per_fade / self._stride)
-            self._state = rng.standard_normal((2, count, _ORDER)) @ start.T
-            self._samples = np.zeros((2, count, 0))  # Those of the filter that are still needed.
-            self._position = 0.0  # The next fade's time, counted from the first of them.
-
-    def _correlated(self, fades: int) -> Any:
-        from scipy import signal, special
-
-        times = self._position + self._stride * np.arange(fades + 1)
-        if (missing := int(times[-1]) + 2 - self._samples.shape[-1]) > 0:
-            noise = streams.normal(self._rng, (2, self._count, missing))
-            fresh, self._state = signal.lfilter([self._drive], self._poles, noise, zi=self._state)
-            self._samples = np.concatenate([self._samples, fresh], axis=-1)
-        index = times[:-1].astype(int)
-        part = times[:-1] % 1
-        values = self._samples[..., index] * (1 - part) + self._samples[..., index + 1] * part
-        self._samples = self._samples[..., int(times[-1]) :]
-        self._position = times[-1] % 1
-        # A point between two samples has less than their unit variance.
-        neighbours = special.j0(2 * np.pi / _SAMPLES_PER_CYCLE)
-        return values / np.sqrt(1 - 2 * part * (1 - part) * (1 - neighbours))
+        self._clarke = None if fading.doppler is None else Clarke(fading.doppler / fading.per_packet, rng, count)
 
     def draw(self, packets: int) -> Array:
         """Power gains of shape (runs, packets, per_packet)."""
-        fading = self._fading
-        fades = packets * fading.per_packet
-        if fading.doppler is None:
-            real, imaginary = streams.normal(self._rng, (2, self._count, fades))
+        law = self._fading.power
+        fades = packets * self._fading.per_packet
+        if self._clarke:
+            power = law.from_normals(self._clarke.draw(fades))
+        elif self._fading.law is None:
+            power = law.from_normals(streams.normal(self._rng, (2, self._count, fades)))
         else:
-            real, imaginary = self._correlated(fades)
-        direct = math.sqrt(2 * fading.k_factor)
-        power = ((real + direct) ** 2 + imaginary**2) / (2 * (fading.k_factor + 1))
-        return np.asarray(np.maximum(power, 1e-30).reshape(self._count, packets, fading.per_packet))
+            power = law.draw((self._count, fades), self._rng) ** 2
+        return np.asarray(np.maximum(power, 1e-30).reshape(self._count, packets, self._fading.per_packet))

@@ -7,13 +7,14 @@ import math
 import warnings
 from typing import Any, Literal
 
-from ... import phy, sim
+from ... import sim
 from ...codes.erasure import IndependentErasures, LossStream
 from ...core import checks
 from ...core.checks import Array, Bits
 from ...core.streams import Rng
 from ...phy.relays import Harq
 from ...phy.sampling import fades
+from ...sim.parameters import changed
 from . import measuring
 from .fading import Fading
 from .link import Link
@@ -64,17 +65,18 @@ class HarqLink(Link):
             raise ValueError(f"radio must be a Radio, got {checks.brief(radio)}")
         self._waveform = WaveformLink(radio, esn0_db, fading)
         self._kind = checks.choice("kind", kind, ("table", "waveform"))
-        values: dict[str, Any] = {
-            name: getattr(radio.scheme, name) for name in (*phy.Scheme.declarations(), "channel", "k_factor")
-        }
+        values = {name: x for name, x in changed(radio.scheme).items() if name in Harq.declarations()}
+        values |= {"channel": radio.scheme.channel, "esn0_db": esn0_db}
+        values |= {name: getattr(radio.scheme, name) for name in ("bits", "iterations", "scale")}
         if fading is not None:
             if fading.per_packet > 1 or fading.doppler is not None:
                 raise ValueError(
                     f"HARQ takes one fade for each sending and no doppler, got {fading}; hold keeps a fade"
                 )
-            values |= {"channel": "block-rician", "k_factor": fading.k_factor}
-        self._model = Harq(esn0_db=esn0_db, combining=combining, rounds=rounds, hold=hold, **values)
-        can_sample = fades.why_not(fading is not None, self._model.k_factor) is None
+            is_rician = fading.law is None
+            values |= {"channel": "block-rician", "k_factor": fading.k_factor} if is_rician else {"channel": fading}
+        self._model = Harq(combining=combining, rounds=rounds, hold=hold, **values)
+        can_sample = fades.why_not(self._model.channel_model) is None
         floor = checks.number("floor", floor, 1e-15 if can_sample else 1e-7, 0.1)
         self._is_sampled = can_sample and floor < measuring.PLAIN_FLOOR
         self._packets = max(_LEAST_PACKETS, math.ceil(_LOSSES_AT_FLOOR / floor))
@@ -123,4 +125,4 @@ class _HarqStream(WaveformStream):
         self._model = model
 
     def _send(self, payload: Bits, powers: Array) -> tuple[Bits, Array]:
-        return self._model._exchange(payload, self._rng)[0][:2]
+        return self._model.exchange(payload, self._rng)[0][:2]

@@ -10,7 +10,7 @@ from ...codes.erasure import ErasureChannel, GilbertElliott, IndependentErasures
 from ...core import checks, streams
 from ...core.checks import Array
 from ...core.streams import Rng
-from . import effective
+from . import effective, measuring
 from .fading import Fading
 from .table import LinkTable, Loss
 
@@ -57,20 +57,20 @@ class TableLink(Link):
         if not isinstance(table, LinkTable):
             raise ValueError(f"table must be a LinkTable, got {checks.brief(table)}")
         scheme = table.packets.scheme
-        if fading and scheme and scheme.channel != "awgn":
-            raise ValueError(f"fading needs a table measured on awgn, got one of {scheme.channel}")
-        if fading and scheme and scheme.estimation_error:
+        if fading and scheme and not measuring.is_steady(scheme):
+            raise ValueError(f"fading needs a table measured on awgn, got one of {scheme.channel_model.label}")
+        if fading and scheme and scheme.modem.estimation_error:
             raise ValueError(
-                f"estimation_error = {scheme.estimation_error:g} weighs more in a deep fade, which a table cannot "
-                "show; use a waveform link"
+                f"estimation_error = {scheme.modem.estimation_error:g} weighs more in a deep fade, which a table "
+                "cannot show; use a waveform link"
             )
-        if fading and fading.per_packet > 1 and scheme and not scheme._is_memoryless:
+        if fading and fading.per_packet > 1 and scheme and not scheme.modem.is_memoryless:
             raise ValueError(
                 f"per_packet = {fading.per_packet} fades have no effective SNR under taps, a precoder or feedback, "
                 "which tie a bit's LLR to other symbols; use a waveform link"
             )
         self.table = table
-        self._by_block = table.packets.has_local_errors and not (scheme and scheme.bit_interleaving)
+        self._by_block = table.packets.has_local_errors and not (scheme and scheme.modem.interleaves)
         modulation = table.packets._constellation
         if fading and fading.per_packet > 1 and not self._by_block and effective.label_bits(modulation) is None:
             raise ValueError(
@@ -105,6 +105,7 @@ class TableLink(Link):
     def _levels(self, fading: Fading) -> tuple[Array, Array, int]:
         """The Es/N0 at which the table is looked up, its distribution, and how many times a packet draws it."""
         gain_db, chances = fading.distribution()
+        fading.power.warn_beyond_draws(10 ** ((np.median(self.table.esn0_db) - self.esn0_db) / 10))
         levels = self.esn0_db + gain_db
         if fading.per_packet == 1 or self._by_block:
             return levels, chances, fading.per_packet

@@ -71,10 +71,24 @@ def _next_step(step: float, before: float, level: float, floor: float) -> float:
     return max(_GRID_DB, _snapped(wanted))
 
 
+def check_channel(purpose: str, channel: object) -> None:
+    """A table is one of SNRs, and slow fading is applied to it afterwards."""
+    if channel in ("bsc", "bec") or str(channel).startswith("block-"):
+        raise ValueError(
+            f"{purpose}, channel must take an SNR and have no block fading, got {channel!r}; measure on awgn, and give "
+            "the link its fading"
+        )
+
+
+def is_steady(scheme: phy.Ber) -> bool:
+    """Whether a scheme's channel is plain Gaussian noise, so that a slow fade is just another SNR."""
+    return scheme.channel_model.is_gaussian and scheme.channel_model.fades is None
+
+
 def is_sampled(scheme: phy.Ber, floor: float, sampling: str | None = None) -> bool:
     """Whether a table's deeper points are importance-sampled. By default they are if that is needed and sound."""
     if sampling is None and scheme.sampling == "plain":
-        return floor < PLAIN_FLOOR and scheme._why_not("importance") is None
+        return floor < PLAIN_FLOOR and scheme.why_not("importance") is None
     chosen = checks.choice("for a link table, sampling", sampling or scheme.sampling, ("plain", "importance"))
     return dataclasses.replace(scheme, sampling=chosen).sampling == "importance"  # type: ignore[arg-type]
 
@@ -162,7 +176,7 @@ def cached(scheme: phy.Ber, floor: float, errors: int, **options: Any) -> sim.Re
         if found["fer"].min() <= floor:
             return found
     message = "Measuring a link table for %s at %d bits, down to a loss of %g; it is cached for later runs."
-    shown = checks.brief(scheme.code) + (f" punctured by {scheme.puncture!r}" if scheme.puncture else "")
+    shown = checks.brief(scheme.code) + (f" punctured by {pattern!r}" if (pattern := vars(scheme)["puncture"]) else "")
     logging.getLogger("softhop").info(message, shown, scheme.bits, floor)
     results = measure(scheme, floor, errors, **options)
     with contextlib.suppress(OSError):  # Without a cache it is only slower.

@@ -29,15 +29,19 @@ class Packets:
     @property
     def _constellation(self) -> str | phy.Modulation:
         """The modulation, by name if that tells its information."""
-        if self.scheme is None or self.scheme._is_named_mapper:
+        if self.scheme is None or (self.scheme.mapper.name != "custom" and self.scheme.mapper.labelling == "gray"):
             return self.modulation
         return self.scheme.mapper
 
     @property
     def has_local_errors(self) -> bool:
         """Whether error events are short and arise evenly along a packet, as with a convolutional code."""
-        code = self.scheme.built if self.scheme and self.scheme._is_memoryless else None
-        if isinstance(code, phy.ConvolutionalCode):
-            is_listed = self.scheme is not None and self.scheme.decoder == "list"  # The whole packet shares one list.
-            return code.termination != "truncated" and not code.is_catastrophic and not is_listed
-        return isinstance(code, phy.Uncoded)
+        scheme = self.scheme
+        if scheme is None or not scheme.modem.is_memoryless:
+            return False
+        channel = scheme.channel_model
+        if not channel.is_gaussian or (channel.fades and not channel.fades.is_fast):
+            return False
+        if (code := scheme.built.as_trellis()) is None:
+            return not scheme.built.has_checks
+        return bool(code.termination != "truncated" and not code.is_catastrophic)

@@ -1,5 +1,6 @@
 """A physical layer for packets, and the links that it makes."""
 
+import bisect
 import dataclasses
 import functools
 from collections.abc import Iterable
@@ -9,13 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import phy
-from ...core import checks, streams
+from ...core import checks, streams, tables
 from ...core.checks import Array, Bits
 from ...core.streams import Rng
-from ...phy.channels.channel import KnownFades, named_channel
-from ...phy.interleavers import qpp
-from ...phy.scheme import block_codes
-from ...phy.turbo import ccsds
+from ...phy.scheme.families import message_sizes
+from ...sim.parameters import changed
 from ...sim.results import plain_frames
 from . import measuring
 from .fading import Fading
@@ -25,8 +24,8 @@ from .table import LinkTable
 
 MAX_PACKET_BYTES = 2**17
 
-_BLOCK_SIZES = {"lte-turbo": tuple(qpp.TABLE), "ccsds-turbo": ccsds.SIZES}
 _SCALED_FROM_BYTES = 256
+_OF_A_TABLE = ("floor", "errors", "workers")
 _TABLES: dict[tuple[str, float, int], LinkTable] = {}
 
 
@@ -38,7 +37,7 @@ class Radio:
         packet_bytes: The bytes that a packet carries, before the CRC. They are padded to fit the code.
         crc: As for `phy.Crc`, or None for a receiver that is simply told of its errors.
         options: The other parameters of `phy.Scheme`, such as `modulation`, `puncture` and `decoder`. Its `channel`
-            may be "rayleigh" or "rician" for fading per symbol.
+            is as for `phy.Ber`, but for slow fading, which is a link's.
 
     Attributes:
         packet_bytes: As given.
@@ -61,7 +60,7 @@ class Radio:
         **options: Any,
     ) -> None:
         self.packet_bytes = checks.integer("packet_bytes", packet_bytes, 1, MAX_PACKET_BYTES)
-        checks.choice("for a radio, channel", options.get("channel", "awgn"), ("awgn", "rayleigh", "rician"))
+        measuring.check_channel("for a radio", options.get("channel"))
         self._arguments: dict[str, Any] = {"code": code, "crc": crc} | options
         check_bits = 0 if crc is None else (crc if isinstance(crc, phy.Crc) else phy.Crc(crc)).width
         bits = _fitting(code, 8 * self.packet_bytes + check_bits, check_bits, options) - check_bits
@@ -69,10 +68,9 @@ class Radio:
         self.symbols = self.scheme.symbols
 
     def __repr__(self) -> str:
-        declared = self.scheme.declarations()
-        values = {name: getattr(self.scheme, name) for name in declared if name not in ("code", "bits", "esn0_db")}
-        changed = "".join(f", {name}={value!r}" for name, value in values.items() if value != declared[name].default)
-        return f"Radio({self.scheme.code!r}, {self.packet_bytes}{changed})"
+        values = {name: x for name, x in changed(self.scheme).items() if name not in ("code", "bits", "esn0_db")}
+        listed = "".join(f", {name}={values[name]!r}" for name in values)
+        return f"Radio({self.scheme.code!r}, {self.packet_bytes}{listed})"
 
     def table(self, floor: float = 1e-3, *, errors: int = 100, workers: int | None = None) -> LinkTable:
         """The radio's table, from the cache, or measured now and put there.
@@ -95,7 +93,7 @@ class Radio:
         ):
             shorter = Radio(packet_bytes=_SCALED_FROM_BYTES, **self._arguments)
             if measuring.is_sampled(shorter.scheme, checks.number("floor", floor)):
-                floor *= shorter.scheme._coded_input / self.scheme._coded_input
+                floor *= shorter.scheme.codec.packet_bits / self.scheme.codec.packet_bits
             return shorter.table(floor, errors=errors, workers=workers).scaled(self.packet_bytes)
 
         key = repr(self) + measuring.identity(self.scheme), checks.number("floor", floor), errors
@@ -117,8 +115,11 @@ class Radio:
             kind: "table" for a `TableLink`, or "waveform" for a `WaveformLink`.
             options: Arguments of `table`, such as `floor`. A waveform link needs a table only for its `loss_rate`.
         """
-        for name in options:
-            checks.choice("the option", name, ("floor", "errors", "workers"))
+        for name in [name for name in options if name not in _OF_A_TABLE]:
+            if kind != "waveform":
+                checks.choice("the option", name, _OF_A_TABLE)
+            tables.warn(f"the option {name} is unknown, and has no effect; {checks.suggestion(name, _OF_A_TABLE)}")
+            del options[name]
         waveform = WaveformLink(self, esn0_db, fading, floor=options.get("floor", 1e-3))
         waveform._table_options |= options
         if checks.choice("kind", kind, ("table", "waveform")) == "waveform":
@@ -128,28 +129,13 @@ class Radio:
 
 def _fitting(code: str | phy.Code, bits: int, check_bits: int, options: dict[str, Any]) -> int:
     """The least message length from `bits` on that the code takes."""
-    name = code.strip().lower() if isinstance(code, str) else ""
-    if sizes := _BLOCK_SIZES.get(name):
-        if bits > max(sizes):
-            raise ValueError(
-                f"packet_bytes and the CRC make {bits} bits, and {name} takes at most {max(sizes)}; use shorter "
-                'packets, or code "1, 15/13" with parallel "1, 15/13"'
-            )
-        return min(size for size in sizes if size >= bits)
-    shape = options.get("length"), bool(options.get("downlink"))
-    if isinstance(code, str) and (carried := block_codes.message_sizes(code, *shape)):
-        if bits > carried[-1]:
-            raise ValueError(
-                f"packet_bytes and the CRC make {bits} bits, and {code} takes at most {carried[-1]}; "
-                f"that is {(carried[-1] - check_bits) // 8} bytes beside the CRC"
-            )
-        return min(size for size in carried if size >= bits)
-    if isinstance(code, str):
-        return bits + -bits % (code.count(";") + 1)
-    fixed = getattr(code, "message_bits", None)
-    if fixed is not None and fixed < bits:
-        raise ValueError(f"packet_bytes and the CRC make {bits} bits, but the code carries only {fixed}")
-    return int(fixed or bits + -bits % getattr(code, "inputs", 1))
+    sizes = message_sizes(code, options)
+    if bits > sizes[-1]:
+        raise ValueError(
+            f"packet_bytes and the CRC make {bits} bits, and {code if isinstance(code, str) else 'the code'} takes at "
+            f"most {sizes[-1]}; that is {(sizes[-1] - check_bits) // 8} bytes beside the CRC"
+        )
+    return sizes[bisect.bisect_left(sizes, bits)]
 
 
 class WaveformLink(Link):
@@ -174,8 +160,8 @@ class WaveformLink(Link):
     def __init__(self, radio: Radio, esn0_db: float, fading: Fading | None = None, *, floor: float = 1e-3) -> None:
         super().__init__(esn0_db, fading)
         self._table_options: dict[str, Any] = {"floor": checks.number("floor", floor, 1e-12, 0.1)}
-        if fading and radio.scheme.channel != "awgn":
-            raise ValueError(f"fading needs a radio on awgn, got one on {radio.scheme.channel}")
+        if fading and not measuring.is_steady(radio.scheme):
+            raise ValueError(f"fading needs a radio on awgn, got one on {radio.scheme.channel_model.label}")
         self.radio = radio
 
     def __repr__(self) -> str:
@@ -209,11 +195,13 @@ class WaveformStream:
         scheme = self._scheme
         if powers.shape[1] > 1:
             powers = powers[:, np.arange(scheme.symbols) * powers.shape[1] // scheme.symbols]
-        if scheme.estimation_error and self._fades:
-            channel: phy.Awgn = KnownFades(self._link.esn0_db, scheme.mapper, np.sqrt(powers).astype(np.float32))
+        channel: phy.Channel
+        if self._fades is None:
+            channel = scheme.channel_model.at(self._link.esn0_db)
+        elif scheme.modem.estimation_error:
+            channel = scheme.channel_model.with_fades(np.array(self._link.esn0_db), np.sqrt(powers).astype(np.float32))
         else:  # To a receiver that knows it, a fade is just another SNR.
-            levels = np.maximum(self._link.esn0_db + 10 * np.log10(powers), -300)
-            channel = named_channel(scheme.channel, levels, scheme.mapper, scheme.k_factor)
+            channel = phy.Awgn(np.maximum(self._link.esn0_db + 10 * np.log10(powers), -300), scheme.mapper)
         return scheme.carry(payload, channel, self._rng)[:2]
 
     def draw(self, count: int) -> Array:

@@ -177,8 +177,8 @@ class LinkTable:
         hard = scheme.decoder == "hard-viterbi"
         assert isinstance(code, phy.ConvolutionalCode)
         grid = self.esn0_db[-1] + np.linspace(0, 1, 121) ** 2 * 40
-        channels = (replace(scheme, ebn0_db=None, esn0_db=min(at, 200))._channel for at in grid)
-        losses = [theory.union_bound(code, each, scheme._coded_input, hard=hard).fer for each in channels]
+        channels = (replace(scheme, ebn0_db=None, esn0_db=min(at, 200)).link for at in grid)
+        losses = [theory.union_bound(code, each, scheme.codec.packet_bits, hard=hard).fer for each in channels]
         bounds = _log_hazard(np.array(losses))
         # A bound that is far above the last point would hold the curve level for too long to be of use.
         return None if bounds[0] > self._levels[-1] + _LOOSEST_BOUND else lambda at: np.interp(at, grid, bounds)
@@ -271,7 +271,7 @@ class LinkTable:
                 f"and this one is of {what}"
             )
         code = scheme.built
-        check_bits = scheme._coded_input - scheme.bits
+        check_bits = scheme.codec.packet_bits - scheme.bits
         shortest = 30 * (code.states.bit_length() - 1) if isinstance(code, phy.ConvolutionalCode) else 0
         if min(bits, scheme.bits) + check_bits < shortest:
             raise ValueError(
@@ -279,10 +279,10 @@ class LinkTable:
             )
         # The CRC and the tail are a smaller share of a longer packet.
         padded = bits + check_bits + -(bits + check_bits) % getattr(code, "inputs", 1)
-        symbols = scheme._modem.symbols(code.length(padded))
+        symbols = scheme.modem.symbols(code.length(padded))
         other = object.__new__(type(self))
         vars(other).update(vars(self), packets=replace(self.packets, bits=bits, bits_per_symbol=bits / symbols))
-        other._shift = math.log((bits + check_bits) / scheme._coded_input)
+        other._shift = math.log((bits + check_bits) / scheme.codec.packet_bits)
         return other
 
     def results(self) -> sim.Results:

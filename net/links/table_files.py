@@ -12,6 +12,7 @@ from ...core import checks, files, tables
 from ...sim import aff3ct, reading
 from ...sim.results import is_weighted, plain_frames
 from ...sim.tally import RESERVED
+from . import measuring
 from .effective import label_bits
 from .packets import Packets
 
@@ -124,10 +125,7 @@ def _from_results(results: sim.Results) -> _Points:
     results = _best_of_each(results)
     rows = [{"bits" if name == "frame_bits" else name: row.get(name) for name in results.parameters} for row in results]
     values = {name: _as_declared(name, _only(rows, name)) for name in rows[0] if name not in ("ebn0_db", "esn0_db")}
-    if values.get("channel", "awgn") not in ("awgn", "rayleigh", "rician"):
-        raise ValueError(
-            f"it was measured on the channel {values['channel']}; measure on awgn, and give the link its fading"
-        )
+    measuring.check_channel("for a link table", values.get("channel"))
     if missing := {"code", "bits"} - values.keys():
         raise ValueError(f"its parameters, which come before the seed and the counts, lack {min(missing)}")
     # An object is stored as its repr, which is text and no more.
@@ -138,10 +136,10 @@ def _from_results(results: sim.Results) -> _Points:
     for row in rows:
         if row.get("esn0_db") is not None:
             levels.append(row["esn0_db"])
-        elif efficiency is None:
+        elif scheme is None:
             raise ValueError(f"it gives Eb/N0 for {values['code']}, whose rate is not known; sweep esn0_db instead")
         else:
-            levels.append(checks.number("ebn0_db", row.get("ebn0_db")) + 10 * math.log10(efficiency))
+            levels.append(scheme.to_esn0_db(checks.number("ebn0_db", row.get("ebn0_db"))))
     packets = Packets(values["bits"], values.get("modulation", "bpsk"), efficiency, scheme)
     return _Points(levels, results["fer"], list(map(plain_frames, results)), packets=packets)
 

@@ -90,8 +90,8 @@ def confirmed(
 
 def decided(code: Code, llr: Llrs, decoder: str, crc: Crc | None) -> tuple[Bits, Array | None]:
     """A code's `confirmed` decisions, and the iterations that each frame took if its decoder iterates."""
-    packets, iterations = code._decide(llr, decoder)
-    return confirmed(packets, llr, crc, code.encode, lambda other: code._decide(other, decoder)[0]), iterations
+    packets, iterations = code.decode_with(llr, decoder)
+    return confirmed(packets, llr, crc, code.encode, lambda other: code.decode_with(other, decoder)[0]), iterations
 
 
 def from_posteriors(llr: Llrs, crc: Crc | None) -> Bits:

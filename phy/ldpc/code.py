@@ -93,6 +93,8 @@ class LdpcCode(Code):
         array([1, 0, 1, 1], dtype=uint8)
     """
 
+    message_bits: int
+
     def __init__(
         self,
         matrix: Any,
@@ -191,10 +193,10 @@ class LdpcCode(Code):
         return self.coded_bits
 
     @property
-    def _iterates(self) -> bool:
+    def is_iterative(self) -> bool:
         return True
 
-    def _unpunctured(self, message_bits: int) -> tuple[Code, Array] | None:
+    def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if not len(self.punctured):
             return None
         mother = self._with(self._settings)
@@ -203,7 +205,7 @@ class LdpcCode(Code):
         mother.coded_bits = len(mother.sent_positions)
         return mother, np.searchsorted(mother.sent_positions, self.sent_positions)
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         """Message bits first, and then parity bits, those in the most checks first."""
         degrees = np.bincount(self._graph.columns, minlength=self._graph.width)
         classes = 1 + degrees.max() - degrees
@@ -232,8 +234,8 @@ class LdpcCode(Code):
     def decode(self, llr: ArrayLike) -> Bits:
         return self._decisions(llr)[0]
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
-        return super()._decide(llr, decoder) if checks.overrides(self, LdpcCode, "decode") else self._decisions(llr)
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+        return super().decode_with(llr, decoder) if checks.overrides(self, LdpcCode, "decode") else self._decisions(llr)
 
     def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
         return self._decided_by(self._decoder(False), self.coded_bits, llr)

@@ -34,9 +34,10 @@ _CORE_ROWS = 4
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 
 
-def _usual_base_graph(message_bits: int, length: int) -> int:
+def usual_base_graph(message_bits: int, length: int, payload: int) -> int:
+    """Section 7.2.2, whose sizes are those of the payload without its CRC."""
     rate = message_bits / length
-    is_second = message_bits <= 292 or (message_bits <= 3824 and rate <= 0.67) or rate <= 0.25
+    is_second = payload <= 292 or (payload <= 3824 and rate <= 0.67) or rate <= 0.25
     return 2 if is_second and message_bits <= MAX_BITS[2] else 1
 
 
@@ -95,7 +96,7 @@ class _Mother(LdpcCode):
             bits[rows == count], taken[rows == count] = code._decisions(frames[rows == count, : code.coded_bits])
         return bits.reshape(*received.shape[:-1], self.message_bits), taken.reshape(received.shape[:-1])
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         return np.asarray(self.rows_for(np.arange(self.coded_bits)) + (self.sent_positions >= message_bits))
 
 
@@ -133,7 +134,7 @@ class NrLdpcCode(RateMatchedCode):
     def _fingerprinted(self) -> object:
         return repr(self)
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         """The order of the circular buffer, which was designed for puncturing from its end."""
         return np.asarray((self._first - self._first[0]) % self._mother_bits)
 
@@ -150,8 +151,10 @@ class NrLdpcCode(RateMatchedCode):
     def decode(self, llr: ArrayLike) -> Bits:
         return self._decisions(llr)[0]
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
-        return super()._decide(llr, decoder) if checks.overrides(self, NrLdpcCode, "decode") else self._decisions(llr)
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+        return (
+            super().decode_with(llr, decoder) if checks.overrides(self, NrLdpcCode, "decode") else self._decisions(llr)
+        )
 
     def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
         if self._repeats:
@@ -171,8 +174,8 @@ class NrLdpcCode(RateMatchedCode):
         soft._coded_extrinsic = self._gathered(soft.coded_extrinsic, total, received)
         return soft
 
-    def _extrinsic(self, llr: Llrs, decoder: str) -> Llrs:
-        return self._over_pruned._extrinsic(llr, decoder)
+    def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
+        return self._over_pruned.extrinsic_with(llr, decoder)
 
 
 def nr_ldpc(
@@ -204,9 +207,11 @@ def nr_ldpc(
     size = checks.integer("for 5G LDPC, message_bits", message_bits, 1, MAX_BITS[1])
     version = checks.integer("redundancy_version", redundancy_version, 0, 3)
     count = checks.integer(f"for a message of {size} bits, length", length, 1 if version else size, _MAX_LENGTH)
-    graph = _usual_base_graph(size, count) if base_graph is None else checks.one_of("base_graph", base_graph, (1, 2))
+    graph = (
+        usual_base_graph(size, count, size) if base_graph is None else checks.one_of("base_graph", base_graph, (1, 2))
+    )
     checks.integer(f"for base graph {graph}, message_bits", size, 1, MAX_BITS[graph])
-    if base_graph is None and count < size and _usual_base_graph(size, _MAX_LENGTH) != graph:
+    if base_graph is None and count < size and usual_base_graph(size, _MAX_LENGTH, size) != graph:
         tables.warn(f"a retransmission has its first sending's base graph; {graph} is assumed, or give base_graph")
     per_symbol = checks.one_of("bits_per_symbol", bits_per_symbol, BITS_PER_SYMBOL)
     checked_settings(**options)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array
+from ..channels.law import Law
+from ..channels.rician import Rician
 from ..modem import constellations
 from ..modem.modulation import Modulation
-from .outage import Fade
 
 _LIMIT_DB = 200
 _GRID_DB = np.arange(-40.0, 61.0)
@@ -59,12 +60,12 @@ def _points(modulation: Modulation | str) -> tuple[complex, ...]:
     return tuple((Modulation(modulation) if isinstance(modulation, str) else modulation).points.tolist())
 
 
-def _faded(points: tuple[complex, ...], esn0_db: float, bit_interleaved: bool, k_factor: float) -> tuple[float, float]:
+def _faded(points: tuple[complex, ...], esn0_db: float, bit_interleaved: bool, law: Law) -> tuple[float, float]:
     from scipy.interpolate import CubicSpline
 
     mean, variance = np.transpose([_moments(points, at, bit_interleaved) for at in _GRID_DB.tolist()])
-    edges_db = np.linspace(-100, 15, 11501)
-    chances = np.diff(Fade(1.0, k_factor).below(10 ** (edges_db / 10)))
+    edges_db = np.linspace(-100, 25, 12501)
+    chances = np.diff(law.below(10 ** (edges_db / 10)))
     levels_db = esn0_db + (edges_db[1:] + edges_db[:-1]) / 2
     on_grid = CubicSpline(_GRID_DB, np.log([mean, variance + mean**2]), axis=1)(np.clip(levels_db, *_GRID_DB[[0, -1]]))
     # Below the grid, both are proportional to the SNR.
@@ -73,12 +74,16 @@ def _faded(points: tuple[complex, ...], esn0_db: float, bit_interleaved: bool, k
 
 
 def information_moments(
-    modulation: Modulation | str, esn0_db: float, bit_interleaved: bool = False, k_factor: float | None = None
+    modulation: Modulation | str, esn0_db: float, bit_interleaved: bool = False, law: Law | None = None
 ) -> tuple[float, float]:
-    """The capacity in bits a symbol, and the dispersion in their square. The arguments are those of `capacity`."""
-    if k_factor is None:
+    """The capacity in bits a symbol, and the dispersion in their square. With a law they are ergodic."""
+    if law is None:
         return _moments(_points(modulation), float(esn0_db), bit_interleaved)
-    return _faded(_points(modulation), esn0_db, bit_interleaved, checks.number("k_factor", k_factor, 0, 1e4))
+    return _faded(_points(modulation), esn0_db, bit_interleaved, law)
+
+
+def _rician(k_factor: float | None) -> Law | None:
+    return None if k_factor is None else Law(Rician(0, k_factor=checks.number("k_factor", k_factor, 0, 1e4)))
 
 
 def capacity(
@@ -101,7 +106,7 @@ def capacity(
     levels = checks.array("esn0_db", esn0_db, "iuf").astype(float)
     checks.refuse_where("esn0_db", levels, ~(np.abs(levels) <= _LIMIT_DB), f"decibels within {_LIMIT_DB} of 0")
     is_bicm = checks.flag("bit_interleaved", bit_interleaved)
-    found = [information_moments(modulation, at, is_bicm, k_factor)[0] for at in levels.ravel()]
+    found = [information_moments(modulation, at, is_bicm, _rician(k_factor))[0] for at in levels.ravel()]
     return np.reshape(found, levels.shape)[()]
 
 
@@ -124,12 +129,17 @@ def capacity_esn0_db(
         >>> round(capacity_esn0_db("qpsk", 1.0), 3)
         0.187
     """
+    return limit_db(modulation, bits_per_symbol, checks.flag("bit_interleaved", bit_interleaved), _rician(k_factor))
+
+
+def limit_db(modulation: Modulation | str, bits_per_symbol: float, bit_interleaved: bool, law: Law | None) -> float:
+    """`capacity_esn0_db` under any fading law."""
     from scipy.optimize import brentq
 
     wanted = checks.number("bits_per_symbol", bits_per_symbol, 1e-6)
 
     def surplus(esn0_db: float) -> float:
-        return float(capacity(modulation, esn0_db, bit_interleaved=bit_interleaved, k_factor=k_factor)) - wanted
+        return information_moments(modulation, esn0_db, bit_interleaved, law)[0] - wanted
 
     if (most := surplus(100) + wanted) <= wanted * (1 + 1e-9):
         raise ValueError(f"bits_per_symbol must be below {most:.6g} for this modulation, got {wanted:g}")

@@ -6,37 +6,46 @@ keep their relative accuracy however small they are.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.checks import Array
+from ..channels.law import Law
 
 #: From 0 to 1. Times the threshold, it is the grid.
 STEPS = np.linspace(0, 1, 401)
 
 
+#: With fewer message bits, or fewer check bits where the constellation counts, a good code can beat the outage.
+_LEAST_BITS = 16
+_LEAST_BITS_ON_A_CONSTELLATION = 100
+
+
 class Fade(NamedTuple):
-    """The SNR of a Rician link, or with k_factor 0 of a Rayleigh one. `mean` is not in dB."""
+    """The SNR of a fading link. `mean` is not in dB."""
 
     mean: float
-    k_factor: float
+    law: Law
 
     def below(self, snr: Any) -> Any:
-        scaled = (1 + self.k_factor) * np.minimum(snr, 1e200) / self.mean
-        if self.k_factor == 0:
-            return -np.expm1(-scaled)
-        from scipy.special import chndtr
+        power = np.minimum(snr, 1e200) / self.mean
+        self.law.warn_beyond_draws(float(np.max(power)))
+        return self.law.below(power)
 
-        return np.clip(chndtr(2 * np.minimum(scaled, 1e6 + 100 * self.k_factor), 2, 2 * self.k_factor), 0, 1)
 
-    def density(self, snr: Any) -> Any:
-        from scipy.special import i0e
+def columns(outage: float, message_bits: int, check_bits: float | None = None, prefix: str = "") -> dict[str, float]:
+    """The outage as columns of a result. It is the limit for long frames, and is called a bound only for those.
 
-        scaled = (1 + self.k_factor) * snr / self.mean
-        decay = np.exp(-((np.sqrt(scaled) - np.sqrt(self.k_factor)) ** 2))
-        return (1 + self.k_factor) / self.mean * decay * i0e(2 * np.sqrt(self.k_factor * scaled))
+    `check_bits` is for the outage of a constellation, which lies closer to real codes than that of Gaussian inputs.
+    """
+    is_long = message_bits >= _LEAST_BITS
+    if check_bits is not None:
+        is_long = min(message_bits, check_bits) >= _LEAST_BITS_ON_A_CONSTELLATION
+    name = f"fer_{prefix}outage"
+    return {f"{name}_bound": outage} if is_long else {f"{name}_bound": math.nan, f"{name}_approximation": outage}
 
 
 def snr_for(bits: Any, symbols: float) -> Any:
@@ -46,12 +55,12 @@ def snr_for(bits: Any, symbols: float) -> Any:
 
 def amplified(up: Fade, down: Fade, snr: Array, is_fixed: bool) -> Array:
     """The distribution function of the end-to-end SNR of amplify-and-forward."""
-    step = 0.1 / np.sqrt(1 + max(up.k_factor, down.k_factor) / 10)
+    step = 0.1 * min(1, 2.4 * down.law.variance**0.5 + 1e-3)
     # The second hop's SNR beyond the least that could do, on a grid that is even in its logarithm.
     spare = np.exp(np.arange(np.log(min(down.mean, 1 / up.mean, 1)) - 25, np.log(down.mean) + 4, step))
     second = spare + (0 if is_fixed else snr[:, None])
     needed = snr[:, None] * (second + (up.mean if is_fixed else 0) + 1) / spare
-    inside = (up.below(needed) * down.density(second)) @ spare * step
+    inside = (up.below(needed) * down.law.chances(second / down.mean, step * spare / second)).sum(axis=1)
     return np.asarray(np.minimum(inside + (0 if is_fixed else down.below(snr)), 1))
 
 

@@ -2,43 +2,68 @@
 
 import functools
 import math
+from typing import Any
 
 from ...core import checks, tables
 from ..ber import Ber
-from ..channels.channel import Rician
-from . import finite
-from .capacity import capacity, capacity_esn0_db
+from ..channels.channel import hook
+from ..channels.model import ChannelModel
+from . import finite, outage, theory
+from .capacity import information_moments, limit_db
 
-_cached_limit = functools.lru_cache(maxsize=64)(capacity_esn0_db)
 
+def bit_channel_limit(channel: ChannelModel, rate: float) -> float:
+    """For a channel that is made from a probability: the one at which its capacity equals the rate."""
+    from scipy.optimize import brentq
 
-def _of_bit_channel(model: Ber, rate: float) -> dict[str, float]:
-    chance = model.probability or 0.0
-    if model.channel == "bec":
-        return {"capacity": 1 - chance, "probability_capacity_limit": 1 - rate}
-    return {"capacity": finite.bsc_capacity(chance), "probability_capacity_limit": finite.bsc_limit(rate)}
+    if not hook(channel.sample, "capacity", "transmit"):
+        raise ValueError(f"the limits of {channel.label} are not known; define its method capacity")
+    at: Any = channel.at
+    return float(brentq(lambda chance: at(chance).capacity() - rate, 0, channel.worst_probability, xtol=1e-14))
 
 
 def _of_modem(model: Ber, rate: float) -> dict[str, float]:
     """Uncoded, a scheme needs all of its constellation's capacity, and no SNR gives that."""
-    channel = model._channel
-    is_coded = rate < model.mapper.bits_per_symbol
+    channel = model.link
+    law = model.channel_model.law
+    check_bits = model.symbols * model.mapper.bits_per_symbol - model.bits
     # The two capacities are the same for BPSK and for QPSK with Gray labels.
-    kinds = {"": False} if model._adds_llrs else {"": False, "bicm_": True}
-    columns = {}
+    kinds = {"": False} if model.modem.adds_llrs else {"": False, "bicm_": True}
+    columns: dict[str, float] = {}
     for prefix, is_bicm in kinds.items():
-        if isinstance(channel, Rician) and channel.block is None:
-            found = finite.outage_probability(channel, rate, bit_interleaved=is_bicm) if is_coded else 1.0
-            columns[f"fer_{prefix}outage_bound"] = found
+        if model.channel_model.is_block:
+            found = finite.outage_probability(channel, rate, bit_interleaved=is_bicm) if check_bits > 0 else math.nan
+            columns |= outage.columns(found, model.bits, check_bits, prefix)
             continue
-        options = {"bit_interleaved": is_bicm, "k_factor": channel.k_factor if isinstance(channel, Rician) else None}
-        esn0_db = model.to_esn0_db(model.ebn0_db or 0) if model.esn0_db is None else model.esn0_db
-        columns[f"{prefix}capacity"] = capacity(model.mapper, min(max(esn0_db, -200), 200), **options)  # type: ignore[arg-type]
-        modulation = model.modulation if model._is_named_mapper else model.mapper
-        limit = _cached_limit(modulation, rate, **options) if is_coded else math.nan
+        columns[f"{prefix}capacity"] = information_moments(
+            model.mapper, min(max(model.level, -200), 200), is_bicm, law
+        )[0]
+        limit = _cached_limit(_Key(model), rate, is_bicm) if check_bits > 0 else math.nan
         columns[f"esn0_db_{prefix}capacity_limit"] = limit
         columns[f"ebn0_db_{prefix}capacity_limit"] = limit - model.to_esn0_db(0)
+    if model.channel_model.is_block and check_bits <= 0:
+        tables.warn("a frame without check bits has no outage limit, since no SNR gives a constellation its full rate")
     return columns
+
+
+class _Key:
+    """What a Shannon limit depends on, so that the points of a curve share one search."""
+
+    def __init__(self, model: Ber) -> None:
+        self.mapper = model.mapper
+        self.law = model.channel_model.law
+        self._content = model.mapper.points.tobytes(), self.law and self.law.below(outage.STEPS * 4).tobytes()
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and other._content == self._content
+
+
+@functools.lru_cache(maxsize=64)
+def _cached_limit(key: _Key, rate: float, is_bicm: bool) -> float:
+    return limit_db(key.mapper, rate, is_bicm, key.law)
 
 
 def limits_of(model: Ber) -> dict[str, float]:
@@ -51,7 +76,8 @@ def limits_of(model: Ber) -> dict[str, float]:
         `capacity` in bits a symbol; the SNR at which it equals the rate, as `ebn0_db_capacity_limit` and
         `esn0_db_capacity_limit`; the same with `bicm_` where that differs; and `fer_normal_approximation`,
         `fer_rcu_bound` and `fer_converse_bound`, as `finite_length` gives them. In block fading there is only
-        `fer_outage_bound`, which a frame of some hundreds of symbols or more cannot beat.
+        the outage. It is `fer_outage_bound` with 100 or more of both message bits and check bits, and else
+        `fer_outage_approximation`, since a short code can beat it.
 
     Example:
         >>> from softhop import phy
@@ -60,14 +86,23 @@ def limits_of(model: Ber) -> dict[str, float]:
     """
     if not isinstance(model, Ber):
         raise ValueError(f"the limits are for the model ber, got {checks.brief(getattr(model, 'name', model))}")
-    if model._modem.has_memory:
+    if model.modem.has_memory:
         raise ValueError("the limits are for channels without memory, and do not apply with taps or a precoder")
     rate = model.bits / model.symbols
-    columns = _of_modem(model, rate) if model.probability is None else _of_bit_channel(model, rate)
-    if "block" in model.channel:
+    label = model.channel_model.label
+    if model.probability is not None:
+        limit = bit_channel_limit(model.channel_model, rate)
+        columns = {"capacity": hook(model.link, "capacity")(), "probability_capacity_limit": limit}
+    elif model.channel_model.is_gaussian and theory.is_plain(model.link):
+        columns = _of_modem(model, rate)
+    elif capacity := hook(model.link, "capacity", "transmit"):
+        columns = {"capacity": capacity()}
+    else:
+        raise ValueError(f"the limits of {label} are not known; define its method capacity")
+    if model.channel_model.is_block or not (theory.is_plain(model.link) or hook(model.link, "finite_length")):
         return columns
     names = "fer_normal_approximation", "fer_rcu_bound", "fer_converse_bound"
-    found = dict(zip(names, finite.finite_length(model._channel, model.bits, model.symbols), strict=True))
+    found = dict(zip(names, finite.finite_length(model.link, model.bits, model.symbols), strict=True))
     if unknown := [name for name, value in found.items() if math.isnan(value)]:
-        tables.warn(f"for {model.mapper.name} on {model.channel}, the limits leave out {' and '.join(unknown)}")
+        tables.warn(f"for {model.mapper.name} on {label}, the limits leave out {' and '.join(unknown)}")
     return columns | {name: value for name, value in found.items() if name not in unknown}

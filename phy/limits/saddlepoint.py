@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array
-from .outage import Fade
+from ..channels.law import Law
 
 _REACH = 6.0  # of the grid past the last point, where the noise has variance 1/2
 _FARTHEST = 12.0  # Neighbours this far apart are confused less than once in 1e16 uses.
@@ -47,12 +47,11 @@ def gaussian(points: Array, snr: float) -> Outputs:
     return Outputs(-(np.abs(grid - scaled[:, None]) ** 2), np.full(len(grid), cell))
 
 
-def faded(points: Array, snr: float, k_factor: float) -> Outputs:
+def faded(points: Array, snr: float, law: Law) -> Outputs:
     """The receiver knows the fade, which is so a part of the output."""
-    edges = (
-        np.geomspace(1e-4 / max(snr, 1), 30, 160) if k_factor < 10 else np.linspace(0.002, 1 + 7 / k_factor**0.5, 160)
-    )
-    chances = np.diff(np.r_[0, Fade(1.0, k_factor).below(edges[1:-1]), 1])
+    is_wide = law.variance > 0.174
+    edges = np.geomspace(1e-4 / max(snr, 1), 30, 160) if is_wide else np.linspace(0.002, 1 + 5 * law.variance**0.5, 160)
+    chances = np.diff(np.r_[0, law.below(edges[1:-1]), 1])
     powers = np.sqrt(edges[1:] * edges[:-1])[chances > 0]
     each = [gaussian(points, snr * power) for power in powers]
     cells = [one.cell + math.log(chance) for one, chance in zip(each, chances[chances > 0], strict=True)]

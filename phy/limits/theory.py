@@ -2,16 +2,18 @@
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
-from ..channels.channel import Awgn, Bec, Bsc, Channel, Rician
-from ..trellis.convolutional import ConvolutionalCode
-
-_EXTRA_DISTANCE = 30
+from ..channels.awgn import is_gaussian
+from ..channels.binary import Bsc
+from ..channels.channel import Channel, hook
+from ..channels.fades import fades_of
+from ..code import Code
 
 
 class Bound(NamedTuple):
@@ -29,33 +31,47 @@ def _nodes() -> tuple[Array, Array]:
     return 1 / (1 + np.exp(-2 * u)), np.pi / 256 * np.cosh(t) / np.cosh(u) ** 2
 
 
-def _craig(channel: Awgn, gain: float, fades: int = 1, angle: float = math.pi / 2) -> float:
+def _decay(channel: Any) -> Callable[[Array], Array]:
+    """From a rate to E[exp(-rate SNR)] over the fading, from which every error probability follows."""
+    snr = float(0.5 / channel.noise_variance)
+    if (fades := fades_of(channel)) is None:
+        return lambda rate: np.asarray(np.exp(-rate * snr))
+    fades.law.warn_beyond_draws(1 / snr)
+    return lambda rate: fades.law.mean_decay(rate * snr)
+
+
+def _craig(decay: Callable[[Array], Array], gain: float, fades: int = 1, angle: float = math.pi / 2) -> float:
     """(1 / pi) times the integral up to `angle` of E[exp(-gain SNR / sin^2)] ^ fades.
 
     With the default angle and one fade this is E[Q(sqrt(2 gain SNR))], by Craig's form of Q.
     """
     if angle > math.pi / 2:
-        return 2 * _craig(channel, gain, fades) - _craig(channel, gain, fades, math.pi - angle)
+        return 2 * _craig(decay, gain, fades) - _craig(decay, gain, fades, math.pi - angle)
     nodes, weights = _nodes()
-    return float(angle / math.pi * weights @ channel._mean_decay(gain / np.sin(angle * nodes) ** 2) ** fades)
+    return float(angle / math.pi * weights @ decay(gain / np.sin(angle * nodes) ** 2) ** fades)
+
+
+def is_plain(channel: Any) -> bool:
+    """Whether a channel is Gaussian noise at a single SNR, after any fading whose law is known."""
+    if not (isinstance(channel, Channel) and is_gaussian(channel)) or np.ndim(vars(channel)["noise_variance"]):
+        return False
+    return (fades := fades_of(channel)) is None or fades.is_stationary
+
+
+def has_formulas(channel: Any) -> bool:
+    """Whether it is plain, and its modulation is a named one with Gray labels."""
+    return is_plain(channel) and bool(channel.modulation._is_gray and channel.modulation._is_stock)
 
 
 def has_theory(channel: Channel) -> bool:
-    """Whether the channel is a built-in one with a single SNR and a named modulation. A subclass may be anything."""
-    if isinstance(channel, Bsc | Bec):
-        return not checks.overrides(channel, Bsc if isinstance(channel, Bsc) else Bec, "transmit")
-    if not isinstance(channel, Awgn):
-        return False
-    stock = Rician if isinstance(channel, Rician) else Awgn
-    is_own = checks.overrides(channel, stock, "gains", "propagate", "receive", "transmit")
-    mapper = channel.modulation
-    return not is_own and channel.noise_variance.ndim == 0 and mapper._is_gray and mapper._is_stock
+    return hook(channel, "error_probability", "transmit") is not None or has_formulas(channel)
 
 
 def _single(channel: Channel) -> None:
     if not has_theory(channel):
         raise ValueError(
-            f"channel must be a built-in one with a single SNR and a named modulation, got {checks.brief(channel)}"
+            "channel must be Gaussian noise at a single SNR, after any fading and with a named modulation, or else "
+            f"define error_probability; got {checks.brief(channel)}"
         )
 
 
@@ -63,7 +79,7 @@ def uncoded_ber(channel: Channel) -> float:
     """The bit error rate of deciding for the nearest symbol, with an erased bit guessed.
 
     Args:
-        channel: A `Bsc`, a `Bec`, or an `Awgn`, `Rayleigh` or `Rician` channel at one SNR.
+        channel: A `Bsc`, a `Bec`, or AWGN at one SNR after any fading law.
 
     Example:
         >>> from softhop import phy
@@ -71,22 +87,20 @@ def uncoded_ber(channel: Channel) -> float:
         0.0125
     """
     _single(channel)
-    if isinstance(channel, Bsc | Bec):
-        return (
-            min(channel.probability, 1 - channel.probability) if isinstance(channel, Bsc) else channel.probability / 2
-        )
-    assert isinstance(channel, Awgn)
-    bits = channel.modulation.bits_per_symbol
+    if own := hook(channel, "error_probability", "transmit"):
+        return float(own(1))
+    decay = _decay(channel)
+    bits = vars(channel)["modulation"].bits_per_symbol
     per_axis = bits if bits % 2 else bits // 2
     count = 1 << per_axis
     label = np.arange(count) ^ np.arange(count) >> 1
     if bits == 3:
         edges = np.pi / 8 * np.array([1, 3, 5, 7])
-        beyond = [_craig(channel, math.sin(edge) ** 2, angle=math.pi - edge) for edge in edges]
+        beyond = [_craig(decay, math.sin(edge) ** 2, angle=math.pi - edge) for edge in edges]
         flips = [np.bitwise_count(label ^ np.roll(label, away)).mean() for away in range(5)]
     else:
         half_gap_squared = 3 / (count**2 - 1) / (bits // per_axis)
-        beyond = [_craig(channel, (2 * away + 1) ** 2 * half_gap_squared) for away in range(count - 1)]
+        beyond = [_craig(decay, (2 * away + 1) ** 2 * half_gap_squared) for away in range(count - 1)]
         wrong = np.bitwise_count(label[:, None] ^ label).astype(int)
         added = [
             sum(wrong[at, at + away + 1] - wrong[at, at + away] for at in range(count - away - 1))
@@ -96,39 +110,39 @@ def uncoded_ber(channel: Channel) -> float:
     return float(np.diff(flips) @ beyond / per_axis)
 
 
-def has_union_bound(code: ConvolutionalCode, channel: Channel) -> bool:
-    """Whether errors depend only on the distance between codewords, and all paths start and end in zero."""
-    if isinstance(channel, Rician):
-        symmetric = channel.modulation.bits_per_symbol == 1 and channel.block == 1
-    else:
-        symmetric = not isinstance(channel, Awgn) or channel.modulation.bits_per_symbol <= 2
-    is_own = checks.overrides(code, ConvolutionalCode, "encode", "decode")
-    return symmetric and not is_own and code.termination == "zero" and not code.is_catastrophic
+def is_symmetric(channel: Any) -> bool:
+    """Whether errors depend only on the distance between codewords."""
+    if not has_theory(channel) or hook(channel, "error_probability", "transmit"):
+        return has_theory(channel)
+    if fades := fades_of(channel):
+        return bool(channel.modulation.bits_per_symbol == 1 and fades.is_fast)
+    return bool(channel.modulation.bits_per_symbol <= 2)
 
 
-def _pairwise(channel: Channel, distance: int, hard: bool) -> float:
-    """The chance of preferring a codeword at this distance from the one sent, ties being guessed."""
-    if isinstance(channel, Bec):
-        return channel.probability**distance / 2
-    if isinstance(channel, Awgn) and not hard:
-        return _craig(channel, 1 / channel.modulation.bits_per_symbol, distance)
-    p = uncoded_ber(channel)
-    terms = [math.comb(distance, wrong) * p**wrong * (1 - p) ** (distance - wrong) for wrong in range(distance + 1)]
-    return sum(terms[distance // 2 + 1 :]) + (0 if distance % 2 else terms[distance // 2] / 2)
+def _pairwise(channel: Any, hard: bool) -> Callable[[int], float]:
+    """From a distance to the chance of preferring a codeword that far from the one sent, ties being guessed."""
+    if own := hook(channel, "error_probability", "transmit"):
+        return own  # type: ignore[no-any-return]
+    if hard:
+        return Bsc(uncoded_ber(channel)).error_probability
+    return functools.partial(_craig, _decay(channel), 1 / channel.modulation.bits_per_symbol)
 
 
-@functools.lru_cache(maxsize=16)
-def _events(code: ConvolutionalCode) -> Array:
-    return code._graph.enumerate_events(code.free_distance + _EXTRA_DISTANCE)
+def bound_of(spectrum: tuple[Array, Array], channel: Channel, message_bits: int, hard: bool) -> Bound:
+    """The union bound over a `Code.weight_spectrum`, on a channel that `is_symmetric`."""
+    paths, errors = spectrum
+    pairwise = _pairwise(channel, hard)
+    chances = [pairwise(distance) if count else 0 for distance, count in enumerate(paths)]
+    return Bound(min(0.5, float(errors @ chances) / message_bits), min(1.0, float(paths @ chances)))
 
 
-def union_bound(code: ConvolutionalCode, channel: Channel, message_bits: int, *, hard: bool = False) -> Bound:
-    """The union bound on Viterbi decoding, over the error events up to 30 above the free distance.
+def union_bound(code: Code, channel: Channel, message_bits: int, *, hard: bool = False) -> Bound:
+    """The union bound on maximum-likelihood decoding; of a trellis, over the events up to 30 above the free distance.
 
     It is capped at 0.5 and 1, and is tight only well below those.
 
     Args:
-        code: A zero-terminated code that is not catastrophic.
+        code: A zero-terminated convolutional code that is not catastrophic, or any with a `weight_spectrum`.
         channel: `Bsc`, `Bec`, `Awgn` with BPSK or QPSK, or fading per symbol with BPSK.
         message_bits: The frame length.
         hard: Whether the decoder sees only hard decisions.
@@ -140,15 +154,15 @@ def union_bound(code: ConvolutionalCode, channel: Channel, message_bits: int, *,
         ('4.2e-07', '1.2e-04')
     """
     _single(channel)
-    if not isinstance(code, ConvolutionalCode):
-        raise ValueError(f"code must be a ConvolutionalCode for a union bound, got {checks.brief(code)}")
-    if not has_union_bound(code, channel):
+    if not isinstance(code, Code):
+        raise ValueError(
+            f"code must be a ConvolutionalCode or another Code for a union bound, got {checks.brief(code)}"
+        )
+    spectrum = getattr(code, "error_events", code.weight_spectrum)(message_bits) if is_symmetric(channel) else None
+    if spectrum is None:
         raise ValueError(
             f"there is no union bound for {code!r} on this channel: it needs a zero-terminated code that is not "
-            "catastrophic, on the BSC, the BEC, AWGN with BPSK or QPSK, or fading per symbol with BPSK"
+            "catastrophic or one that defines weight_spectrum, on the BSC, the BEC, AWGN with BPSK or QPSK, or fading "
+            "per symbol with BPSK"
         )
-    code.length(message_bits)
-    paths, errors = _events(code)
-    chances = [_pairwise(channel, distance, hard) if count else 0 for distance, count in enumerate(paths)]
-    periods = -(-message_bits // (code.inputs * len(code._keep)))
-    return Bound(min(0.5, float(periods * errors @ chances) / message_bits), min(1.0, float(periods * paths @ chances)))
+    return bound_of(spectrum, channel, message_bits, hard)

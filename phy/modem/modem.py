@@ -1,29 +1,28 @@
-"""All that lies between the interleaved coded bits and the noise: precoder, constellation and taps."""
+"""All that lies between the coded bits and the channel, at both ends: interleaver, precoder, constellation and taps."""
 
+import dataclasses
 import functools
-from collections.abc import Callable
-from typing import TypeAlias
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...core import checks
+from ...core import streams
 from ...core.checks import Array, Bits, Llrs
 from ...core.streams import Rng
-from ..channels.channel import Awgn, Channel
-from ..lanes import layout
-from ..loop.stage import Function, Stage
+from ..channels.channel import Channel
+from ..interleavers.named import named_interleaver
+from ..loop.stage import Stage
 from ..trellis.convolutional import ConvolutionalCode, parsed_code
-from ..trellis.structure import MAX_BRANCHES
-from .demapping import Demapping
-from .map_equaliser import ChannelTrellis, MapEqualiser
-from .mmse import MmseEqualiser, circular
+from .detectors import Detector, stage_of
+from .map_equaliser import ChannelTrellis
+from .mmse import circular
 from .modulation import Modulation
 from .notation import unit_taps
-from .observation import Observation
+from .observation import Observation, estimated
 
-EQUALISERS = ("map", "mmse")
-Equaliser: TypeAlias = str | Callable[[Observation, Llrs], ArrayLike]
+#: Known symbols whose energy shifts that of a frame by less than this are counted at the mean energy.
+_NEGLIGIBLE_DB = 0.01
 
 
 def precoding(generators: str) -> ConvolutionalCode:
@@ -37,62 +36,109 @@ def precoding(generators: str) -> ConvolutionalCode:
     return code
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
 class Modem:
     """A frame ends in a known symbol, that of label 0, for each tap but the first.
 
     Those flush the channel, and the next frame finds them in it. So the taps act as a circular convolution, and the
-    trellis starts and ends in a known state.
+    trellis starts and ends in a known state. Bits and LLRs go in and out in the code's own order.
 
     Attributes:
-        has_memory: Whether a symbol depends on others, so that it takes an equaliser.
+        mapper: The modulation.
+        given_taps: As typed, or None.
+        detector: The demapper or equaliser.
+        given_precoder: Its generators, or None.
+        interleaves: Whether the coded bits are shuffled before modulation.
+        estimation_error: The variance of the error in the receiver's estimate of each fade.
+        snr_mismatch_db: By how much the receiver overrates its SNR.
+        feedback: The passes from the decoder back to the detector, if those can change anything, and else 0.
     """
 
-    def __init__(
-        self,
-        mapper: Modulation,
-        taps: str | ArrayLike | None = None,
-        equaliser: Equaliser = "map",
-        precoder: str | None = None,
-    ) -> None:
-        self.mapper = mapper
-        self.taps = np.ones(1) if taps is None else unit_taps(taps)
-        self.equaliser = equaliser if callable(equaliser) else checks.choice("equaliser", equaliser, EQUALISERS)
-        self.precoder = None if precoder is None else precoding(precoder)
-        self.has_memory = taps is not None or precoder is not None
-        self.tail = len(self.taps) - 1
-        self.trellis = ChannelTrellis(mapper, self.taps, self.precoder)
-        if self.has_memory and not callable(equaliser):
-            self._check_equaliser(taps, precoder)
+    mapper: Modulation
+    given_taps: Any
+    detector: Detector
+    given_precoder: str | None = None
+    interleaves: bool = False
+    estimation_error: float = 0.0
+    snr_mismatch_db: float = 0.0
+    feedback: int = 0
 
-    def _check_equaliser(self, taps: object, precoder: str | None) -> None:
-        if not self.mapper._is_stock:
-            raise ValueError(f"taps and precoder need the equalisers' own demapping, got {checks.brief(self.mapper)}")
-        if self.equaliser == "mmse" and self.precoder:
-            raise ValueError(
-                f"precoder = {precoder!r} is undone in the trellis of the equaliser map; with mmse, give it as inner"
-            )
-        if self.equaliser == "map" and not self.trellis.fits:
-            raise ValueError(
-                f"the MAP equaliser for taps = {checks.brief(taps)} and {self.mapper.name} would have "
-                f"2^{self.trellis.branches.bit_length() - 1} branches a step and {1 << self.trellis.inputs} a state; "
-                f"the limits are {MAX_BRANCHES:,} and 64. Use equaliser = 'mmse', or fewer taps"
-            )
+    def __post_init__(self) -> None:
+        self.trellis  # noqa: B018
+        self.detector.check(self)
+
+    @functools.cached_property
+    def taps(self) -> Array:
+        """At unit energy."""
+        return np.ones(1) if self.given_taps is None else unit_taps(self.given_taps)
+
+    @functools.cached_property
+    def precoder(self) -> ConvolutionalCode | None:
+        return None if self.given_precoder is None else precoding(self.given_precoder)
+
+    @functools.cached_property
+    def trellis(self) -> ChannelTrellis:
+        return ChannelTrellis(self.mapper, self.taps, self.precoder)
+
+    @property
+    def tail(self) -> int:
+        """The known symbols at the end of a frame."""
+        return len(self.taps) - 1
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a symbol depends on others, so that it takes an equaliser."""
+        return self.given_taps is not None or self.given_precoder is not None
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the receiver knows the channel exactly."""
+        return self.estimation_error == 0 and self.snr_mismatch_db == 0
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether a bit's LLR is the usual function of its own symbol alone, as formulas for error rates assume."""
+        return not (self.feedback or self.has_memory) and self.detector.is_standard
 
     @property
     def uses_priors(self) -> bool:
         """Whether feedback can change what the detector says."""
-        is_own = self.has_memory and callable(self.equaliser)
-        return bool(self.tail or self.precoder or is_own) or not self.mapper._ignores_priors
+        return self.detector.uses_priors(self)
+
+    @property
+    def adds_llrs(self) -> bool:
+        """Whether the sum of two copies' LLRs is as good as combining their symbols."""
+        return self.mapper.name in ("bpsk", "qpsk") and not self.uses_priors and self.is_memoryless
 
     @property
     def is_exact(self) -> bool:
         """Whether the detector's extrinsics are true LLRs."""
-        return self.mapper.demapper == "exact" and (self.equaliser == "map" or not self.has_memory)
+        return self.mapper.demapper == "exact" and (self.detector.is_exact or self.is_memoryless)
+
+    def using(self, mapper: Modulation) -> "Modem":
+        """The same with a channel's own modulation."""
+        return self if mapper is self.mapper else dataclasses.replace(self, mapper=mapper)
 
     def symbols(self, bits: int) -> int:
+        """The channel uses of so many coded bits."""
         return self.mapper.symbols(bits) + self.tail
 
-    def modulate(self, bits: Bits) -> Array:
+    def energy(self, bits: int) -> float:
+        """Their mean energy, in units of Es. The zeros that fill a last symbol, and the tail, favour certain points."""
+        powers = np.abs(self.mapper.points.astype(complex)) ** 2
+        filling = 0 if self.precoder else -bits % self.mapper.bits_per_symbol
+        symbols = self.symbols(bits)
+        energy = symbols + powers[:: 1 << filling].mean() - powers.mean() + self.tail * (powers[0] - 1)
+        return symbols if not symbols or abs(10 * math.log10(energy / symbols)) < _NEGLIGIBLE_DB else float(energy)
+
+    def interleave(self, values: Array) -> Array:
+        return named_interleaver("random", values.shape[-1]).interleave(values) if self.interleaves else values
+
+    def deinterleave(self, values: Array) -> Array:
+        return named_interleaver("random", values.shape[-1]).deinterleave(values) if self.interleaves else values
+
+    def modulate(self, word: Bits) -> Array:
+        bits = self.interleave(word)
         if not self.has_memory:
             return self.mapper.modulate(bits)
 
@@ -104,93 +150,28 @@ class Modem:
         labels = self.precoder.encode(filled(bits, count)) if self.precoder else bits
         return self.mapper.modulate(filled(labels, count + self.tail))
 
-    def filtered(self, symbols: Array) -> Array:
-        if not self.has_memory:
-            return symbols
-        return circular(symbols if symbols.dtype.kind in "fc" else symbols.astype(np.float32), self.taps)
+    def observe(self, symbols: Array, channel: Any, rng: Rng) -> Observation:
+        """Pass symbols through the taps and a channel. The result holds the channel as the receiver estimates it."""
+        rng = streams.generator(rng)
+        if self.has_memory:
+            symbols = circular(symbols if symbols.dtype.kind in "fc" else symbols.astype(np.float32), self.taps)
+        if self.estimation_error:  # An error in the phase lets in the noise of the other dimension.
+            symbols = symbols.astype(np.complex64)
+        received, gain = channel.propagate(symbols, rng)
+        if self.estimation_error:
+            gain = estimated(gain, received.shape, self.estimation_error, rng)
+        return Observation(received, channel.noise_variance * 10 ** (-self.snr_mismatch_db / 10), gain)
 
-    def detector(self, observation: Observation, bits: int) -> Stage:
-        """The stage for an observation of shape (frames, symbols)."""
-        frames, symbols = observation.received.shape
-        if self.symbols(bits) != symbols:
-            raise ValueError(f"{bits} bits make {self.symbols(bits)} symbols here, got {symbols}")
-        function: Callable[[Llrs], ArrayLike]
-        if not self.has_memory:
-            if self.mapper._is_stock:
-                return Demapping(self.mapper, observation, bits)
-            function = lambda prior: self.mapper.demodulate(*observation, bits=bits, prior=prior)  # noqa: E731
-        elif callable(self.equaliser):
-            function = functools.partial(self.equaliser, observation)
-        elif self.equaliser == "mmse":
-            function = MmseEqualiser(self.mapper, self.taps, observation, bits)
-        else:
-            return MapEqualiser(self.trellis, self.mapper.demapper == "exact", observation, bits)
-        return Function(function, frames, None, bits)
+    def stage(self, observation: Observation, bits: int) -> Stage:
+        """The detector at work on an observation of shape (frames, symbols)."""
+        stage = stage_of(self.detector, self, observation, bits)
+        return stage._behind(named_interleaver("random", bits)) if self.interleaves else stage
 
     def llrs(self, observation: Observation, bits: int) -> Llrs:
         """The detector's LLRs without priors, for an observation of any shape."""
-        if not self.has_memory:
-            return self.mapper._llrs(*observation, bits)
-        flat = observation._flattened()
-        out = np.empty((len(flat.received), bits), np.float32)
-        for chunk in layout.chunks(len(out), bits):
-            out[chunk] = self.detector(flat._of(chunk), bits)()
-        return out.reshape(*observation.received.shape[:-1], bits)
+        return self.deinterleave(self.detector.llrs(self, observation, bits))
 
-
-class Isi(Channel):
-    """Intersymbol interference, y[t] = g[t] (h[0] x[t] + ... + h[L] x[t - L]) + noise, and an equaliser.
-
-    A frame ends in L known symbols, and starts with them in the channel. The receiver knows the taps.
-
-    Args:
-        channel: An `Awgn`, `Rayleigh` or `Rician` channel, which gives the modulation, the gains g and the noise.
-        taps: "proakis-a", "proakis-b", "proakis-c", or up to 256 real or complex numbers h, as a list or as text. They
-            are scaled to unit energy.
-        equaliser: "map", which is max-log if the demapper is; "mmse", the linear one with priors; or a function
-            `f(observation, prior)` that returns extrinsic LLRs of the prior's shape, (frames, n).
-        precoder: "accumulator" or "2/3" for 1 / (1 + D), or another recursive code of rate 1. It is part of the MAP
-            equaliser's trellis.
-
-    Attributes:
-        taps: At unit energy.
-
-    Example:
-        >>> from softhop import phy
-        >>> channel = phy.Isi(phy.Awgn(esn0_db=20), "proakis-b")
-        >>> (channel.transmit([0, 1, 1, 0, 1], rng=1) < 0).astype(int)
-        array([0, 1, 1, 0, 1])
-    """
-
-    def __init__(
-        self, channel: Awgn, taps: str | ArrayLike, equaliser: Equaliser = "map", *, precoder: str | None = None
-    ) -> None:
-        if not isinstance(channel, Awgn):
-            raise ValueError(f"channel must be Awgn, Rayleigh or Rician, got {checks.brief(channel)}")
-        self._channel = channel
-        self._modem = Modem(channel.modulation, taps, equaliser, precoder)
-        self.taps = self._modem.taps
-
-    def observe(self, bits: ArrayLike, rng: Rng) -> Observation:
-        """Send bits through the channel, and return the received symbols before any equalisation.
-
-        Args:
-            bits: The coded bits, (..., n).
-            rng: A seed or a generator.
-        """
-        signal = self._modem.filtered(self._modem.modulate(checks.bits("bits", bits)))
-        received, gain = self._channel.propagate(signal, rng)
-        return Observation(received, self._channel.noise_variance, gain)
-
-    def detector(self, observation: Observation, bits: int) -> Stage:
-        """The equaliser as a soft-in soft-out stage, which takes a priori LLRs of shape (frames, bits).
-
-        Args:
-            observation: What `observe` returned.
-            bits: The coded bits in a frame.
-        """
-        return self._modem.detector(observation._checked()._flattened(), checks.integer("bits", bits, 1))
-
-    def transmit(self, bits: ArrayLike, rng: Rng) -> Llrs:
-        sent = checks.bits("bits", bits)
-        return self._modem.llrs(self.observe(sent, rng), sent.shape[-1])
+    def fused(self, word: Bits, channel: Channel, rng: Rng) -> Llrs | None:
+        """From bits to their LLRs in one step, or None if the detector has no such way."""
+        llr = self.detector.fused(self, channel, self.interleave(word), rng) if self.is_ideal else None
+        return None if llr is None else self.deinterleave(llr)

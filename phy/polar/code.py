@@ -49,7 +49,7 @@ def _frozen_set(frozen: str | ArrayLike | None, carried: int, length: int, desig
 
 
 def puncturing_classes(block: Block) -> Array:
-    """For `Code._bit_classes`. Leaving out the positions of the least reliable bits erases only those bits."""
+    """For `Code.bit_classes`. Leaving out the positions of the least reliable bits erases only those bits."""
     weights = construction.polarisation_weights(block.length)
     weights[block.carriers] += weights.max()
     return np.argsort(np.argsort(-weights, kind="stable"))
@@ -85,6 +85,8 @@ class PolarCode(Code):
         >>> code.decode([-3.0, 2.0, 1.0, 4.0, 3.0, -2.0, 5.0, -3.0])
         array([1, 0, 1, 1], dtype=uint8)
     """
+
+    message_bits: int
 
     def __init__(
         self,
@@ -137,7 +139,7 @@ class PolarCode(Code):
             raise ValueError(f"message_bits must be {self.message_bits} for this polar code, got {message_bits}")
         return self.coded_bits
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         return puncturing_classes(self._block)
 
     def encode(self, bits: ArrayLike) -> Bits:

@@ -76,6 +76,8 @@ class NrPolarCode(Code):
         crc: The code's own `Crc`.
     """
 
+    message_bits: int
+
     def __init__(self, message_bits: int, length: int, downlink: bool, rnti: int | None, settings: Settings) -> None:
         self.message_bits = message_bits
         self.coded_bits = length
@@ -114,7 +116,7 @@ class NrPolarCode(Code):
             raise ValueError(f"message_bits must be {self.message_bits} for {self!r}, got {message_bits}")
         return self.coded_bits
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         """Repeats go first, and then the positions of the least reliable bits."""
         is_repeat = np.ones(len(self._sent), bool)
         is_repeat[np.unique(self._sent, return_index=True)[1]] = False

@@ -11,9 +11,8 @@ from ...core import checks, ranges
 from ...core.checks import Array
 from ...sim import parameter
 from .. import redundancy
-from ..code import Code
-from ..scheme.hops import OverHops
-from ..scheme.modem_choice import OF_THE_EQUALISER
+from ..modem.settings import OF_THE_EQUALISER
+from ..scheme.hops import OverHops, mean_snr
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from ..turbo.parallel import ParallelCode
@@ -63,7 +62,7 @@ class Arrangement(OverHops):
     )
     on_demand: bool = parameter(default=False, help="Whether relays send only while the destination's CRC fails")
 
-    _shared_with_model: ClassVar[tuple[str, ...]] = ("iterations",)
+    shared_parameters: ClassVar[tuple[str, ...]] = ("iterations",)
 
     def check(self) -> None:
         if not 1e-6 <= self.position <= 1 - 1e-6:
@@ -75,10 +74,10 @@ class Arrangement(OverHops):
             raise ValueError("direct_link = False leaves nothing to decide whether a relay is needed")
         if self._is_on_demand and self.checksum is None:
             raise ValueError("on_demand = True needs a crc, such as crc = 16")
-        if self.protocol == "soft" and not checks.overrides(self.built, Code, "extrinsic"):
-            raise ValueError(
-                f"protocol = 'soft' needs a code that defines extrinsic; {self.built!r} has no soft output"
-            )
+        if self.protocol == "soft":
+            self.codec.require_soft_output("protocol = 'soft'")
+        if self.protocol in ("amplify", "soft") or not isinstance(self.protocol, str):
+            self.channel_model.require_symbols(f"protocol = {checks.brief(self.protocol)}")
         if self.protocol == "amplify":
             self.refuse(OF_THE_EQUALISER, "the protocol amplify, whose copies would have passed through different taps")
         if self.protocol == "soft" or not isinstance(self.protocol, str):
@@ -90,8 +89,8 @@ class Arrangement(OverHops):
         protocol = f"the protocol {self.protocol}" if isinstance(self.protocol, str) else "a relay function"
         owners = {"gain": "amplify", "trust": "decode", "level": "coded"}
         found = super().unused() | {name: protocol for name, owner in owners.items() if owner != self.protocol}
-        is_distributed = self.protocol == "coded" and self._parts._iterates and not self.built._iterates
-        if not (self._iterates or is_distributed):
+        is_distributed = self.protocol == "coded" and self._parts.is_iterative and not self.built.is_iterative
+        if not (self.codec.takes_iterations or is_distributed):
             found["iterations"] = f"{protocol} with the code {self.code!r}"
         if self.protocol == "direct":
             return found | dict.fromkeys(_OF_RELAYS, protocol)
@@ -113,7 +112,7 @@ class Arrangement(OverHops):
     def _parts(self) -> redundancy.RateMatchedCode:
         """For coded cooperation: the bits that the source sends, and those that each relay does."""
         code = self.built
-        size = self._coded_input
+        size = self.codec.packet_bits
         if self.level is not None:
             return parts.by_level(code, size, self.level)
         if held_back := redundancy.with_increments(code, size):
@@ -129,20 +128,32 @@ class Arrangement(OverHops):
         return parts.with_mirror_image(code, size)
 
     @functools.cached_property
-    def _slots(self) -> list[int]:
-        """The symbols of the source's slot, and of each that is reserved for a relay."""
+    def _lengths(self) -> list[int]:
+        """The coded bits of the source's slot, and of each that is reserved for a relay."""
         count = 1 if self.protocol == "direct" else 2 if self.selection == "best" else 1 + self.relays
         if self.protocol != "coded":
-            return [self.symbols] * count
-        return [self._modem.symbols(len(self._parts.positions(sending))) for sending in range(count)]
+            return [self.coded_bits] * count
+        return [len(self._parts.positions(sending)) for sending in range(count)]
+
+    @functools.cached_property
+    def _slots(self) -> list[int]:
+        """Their symbols."""
+        return [self.modem.symbols(length) for length in self._lengths]
+
+    @functools.cached_property
+    def _energies(self) -> list[float]:
+        """Their energies in units of Es. A relay that sends soft symbols scales them to the mean energy."""
+        energies = [self.modem.energy(length) for length in self._lengths]
+        is_scaled = self.protocol == "soft" or not isinstance(self.protocol, str)
+        return [energies[0], *self._slots[1:]] if is_scaled else energies
 
     @functools.cached_property
     def _budget(self) -> _Budget:
-        snr = self._snr(sum(self._slots))
+        snr = mean_snr(self, sum(self._energies))
         at_source = at_relay = 1.0
         if self.source_share is not None and self.protocol != "direct":
-            at_source = self.source_share * sum(self._slots) / self._slots[0]
-            at_relay = (1 - self.source_share) * sum(self._slots) / sum(self._slots[1:])
+            at_source = self.source_share * sum(self._energies) / self._energies[0]
+            at_relay = (1 - self.source_share) * sum(self._energies) / sum(self._energies[1:])
         links = {
             "up": (self.source_relay_esn0_db, self.position),
             "down": (self.relay_destination_esn0_db, 1 - self.position),

@@ -65,15 +65,15 @@ class Calibration:
         *,
         is_hard: bool,
     ) -> None:
-        self._is_block = model._is_block
+        self._is_block = model.channel_model.is_block
         self._levels = 10 ** (_LEVELS_DB / 10) if self._is_block else np.unique(snrs)
         rng = np.random.default_rng(0)
         frames = max(16, _BITS_A_LEVEL * (1 if self._is_block else 16) // model.coded_bits)
         rows = []
         for level in self._levels:
             packet = model.packet(streams.random_bits(rng, (frames, model.bits)))
-            word = np.asarray(model.built.encode(packet), np.uint8)
-            hop = model._hop(level, frames, model.symbols, rng)
+            word = model.codec.encode(packet)
+            hop = model.links.draw(level, frames, model.symbols, rng)
             if self._is_block:
                 hop = Hop(np.full_like(hop.snr, snrs[0]), np.full_like(hop.fade, math.sqrt(level / snrs[0])))
             output = relay(packet, word, hop, rng)

@@ -11,13 +11,16 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Array, Bits
 from ...sim import parameter
-from ..channels.channel import Awgn, Channel, KnownFades, Rician
+from ..channels.channel import Channel
+from ..channels.model import ChannelModel
 from ..code import Code
 from ..crc import Crc
+from ..limits.outage import columns as outage_columns
 from ..modem.modulation import Modulation
-from ..sampling import fades, option
-from ..scheme.code_parameters import Decoder
-from ..scheme.modem_choice import OF_THE_MAPPER
+from ..modem.settings import OF_THE_MAPPER
+from ..sampling import option
+from ..scheme.over_channel import check_deep_fades, deep_fades
+from ..scheme.scheme import evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from .nesting import NestingScheme, link_snr
@@ -29,7 +32,7 @@ _B = 1
 _DESTINATION = -1
 
 
-class Cooperative(NestingScheme, fades.InBlockFading):
+class Cooperative(NestingScheme):
     """Partners who take turns to send packets to a destination, and relay for each other.
 
     A frame is a packet at the destination. Every link fades anew in each slot. `cooperation` is the share of
@@ -60,13 +63,17 @@ class Cooperative(NestingScheme, fades.InBlockFading):
     a_to_b_db: float | None = link_snr("from A to B")
     b_to_a_db: float | None = link_snr("from B to A")
     k_factor: float | None = parameter(default=0.0, help="Rician factor; 0 is Rayleigh, none is no fading", low=0)
-    bits: int = parameter(default=500, help="Data bits in a packet", low=1, high=100_000)
+    bits: int = parameter(default=None, usual=500, help="Data bits in a packet", low=1, high=100_000)
     crc: str | int | Crc = parameter(default="12", help="12, 16, 24, 32, a name, or a polynomial")
     code: str | Code = parameter(default="1, 13/15, 17/15", help="G_L, for a sender's own packet")
     relay_code: str | ConvolutionalCode = parameter(default="02/15, 07/15, 1", help="G_R, for a relayed one, if nested")
-    decoder: Decoder = parameter(default="map", help="At every receiver")
+    decoder: str = parameter(default="map", help="At every receiver")
     iterations: int = parameter(
-        default=10, help="Most iterations of an iterative code, or at the destination if nested", low=0, high=1000
+        default=None,
+        usual=10,
+        help="Most iterations of an iterative code, or at the destination if nested",
+        low=0,
+        high=1000,
     )
     level: float = parameter(
         default=0.5, help="Share of a slot spent on relaying, in time division", low=0.01, high=0.99
@@ -78,7 +85,10 @@ class Cooperative(NestingScheme, fades.InBlockFading):
     warm_up: int = parameter(default=6, help="Packets before those, which are not counted", low=0, high=10_000)
     sampling: option.Sampling = option.sampling_parameter("deep fades")
 
-    _shared_with_model: ClassVar[tuple[str, ...]] = ("iterations",)
+    shared_parameters: ClassVar[tuple[str, ...]] = ("iterations",)
+    tolerated_parameters: ClassVar[tuple[str, ...]] = (
+        *("relay_code", "level", "a_to_b_db", "b_to_a_db", "warm_up", "iterations"),
+    )
 
     def check(self) -> None:
         if self.chain % 2 and self.partners == 2:
@@ -88,11 +98,20 @@ class Cooperative(NestingScheme, fades.InBlockFading):
             self.refuse(("feedback",), "a nested code or a protocol of your own, which work on each slot's fixed LLRs")
         if repr(self._link_mapper) != repr(self.mapper):
             self.refuse(OF_THE_MAPPER, "a subclass whose link has a modulation of its own")
-        option.refuse_floor(self.sampling)
-        if self.sampling == "importance":
-            option.refuse(self.sampling, fades.why_not(self.k_factor is not None, self.k_factor))
-            if checks.overrides(self, Cooperative, "link"):
-                option.refuse(self.sampling, "it draws the fades itself, and would pass over the subclass's link")
+        check_deep_fades(self, self.sampling)
+        if self.sampling == "importance" and checks.overrides(self, Cooperative, "link"):
+            option.refuse(self.sampling, "it draws the fades itself, and would pass over the subclass's link")
+
+    @property
+    def _usual_channel(self) -> str:
+        return "awgn" if self.k_factor is None else "block-rician"
+
+    @functools.cached_property
+    def channel_model(self) -> ChannelModel:
+        """The channel, at any SNR."""
+        if self.k_factor is None and self.channel_choice == "awgn":
+            return ChannelModel("awgn", self.mapper, {})
+        return ChannelModel.of(self, self.channel_choice, self.mapper)
 
     def unused(self) -> dict[str, str]:
         if checks.overrides(self, Cooperative, "protocol", "simulate"):
@@ -103,21 +122,21 @@ class Cooperative(NestingScheme, fades.InBlockFading):
             "time-division": ["relay_code"],
             "nested": ["level"],
         }[self.scheme]
-        if self.scheme != "nested" and not self._iterates:
+        if self.scheme != "nested" and not self.codec.takes_iterations:
             names.append("iterations")
         return super().unused() | dict.fromkeys(names, f"the scheme {self.scheme}") | of_sampling
 
     def protocol(self) -> Protocol:
         """A fresh protocol, for one batch of chains."""
         assert self.checksum is not None
-        common = self.checksum, self._coded_input
+        common = self.checksum, self.codec.packet_bits
         if self.scheme == "nested":
             code = self._trellis_code("the scheme nested")
             algorithm = checks.choice("for the scheme nested, decoder", self.decoder, ALGORITHMS)
             return Nested(code, *common, algorithm, self._companion("relay_code", code), self.iterations)
         if self.scheme == "direct":
-            return Direct(self.built, *common, self._trellis_decoder)
-        return TimeDivision(self.built, *common, self._trellis_decoder, self.level)
+            return Direct(self.built, *common, self.codec.decoder)
+        return TimeDivision(self.built, *common, self.codec.decoder, self.level)
 
     def link(self, esn0_db: float) -> Channel:
         """The channel of a link. A slot is one frame of it.
@@ -125,17 +144,15 @@ class Cooperative(NestingScheme, fades.InBlockFading):
         Args:
             esn0_db: The link's mean Es/N0.
         """
-        if self.k_factor is None:
-            return Awgn(esn0_db, self.mapper)
-        return Rician(esn0_db, self.mapper, k_factor=self.k_factor, block="frame")
+        return self.channel_model.at(esn0_db)
 
     @functools.cached_property
     def _link_mapper(self) -> Modulation:
         """A subclass's link may have a modulation of its own, and that sets the energy of a symbol."""
-        channel = self.link(0.0)
-        return channel.modulation if isinstance(channel, Awgn) else self.mapper
+        own = getattr(self.link(0.0), "modulation", None)
+        return own if isinstance(own, Modulation) else self.mapper
 
-    def _esn0_db(self, sender: int, listener: int, symbols: int) -> float:
+    def _esn0_db(self, sender: int, listener: int, symbols: float) -> float:
         own = {
             (_A, _DESTINATION): self.a_to_destination_db,
             (_B, _DESTINATION): self.b_to_destination_db,
@@ -147,16 +164,16 @@ class Cooperative(NestingScheme, fades.InBlockFading):
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         protocol = self.protocol()
         crc = protocol.crc
-        symbols = self._modem_of(self._link_mapper).symbols(protocol.slot_bits)
-        hear: Callable[..., Any] = self._evidence if self._feeds_back else self.transmit
-        if self._feeds_back:
-            protocol = WithFeedback(protocol, self._decode_all)
+        symbols = self.modem.using(self._link_mapper).energy(protocol.slot_bits)
+        hear: Callable[..., Any] = functools.partial(evidence, self) if self.modem.feedback else self.transmit
+        if self.modem.feedback:
+            protocol = WithFeedback(protocol, self.codec.decode_jointly)
         link = functools.cache(lambda sender, listener: self.link(self._esn0_db(sender, listener, symbols)))
         warm_up = self.warm_up * protocol.cooperates
         counted = math.ceil(self.chain / self.partners) * self.partners
         deep = None
         if self.sampling == "importance":
-            deep = self._deep_fades(self.k_factor, trials, rng, is_one_link=not protocol.cooperates)
+            deep = deep_fades(self, trials, rng, is_one_link=not protocol.cooperates)
             counted = self.partners
             target = warm_up + rng.integers(counted, size=trials)
 
@@ -167,7 +184,8 @@ class Cooperative(NestingScheme, fades.InBlockFading):
             reach = int(protocol.cooperates)
             is_near = (slot >= target - reach) & (slot <= target + reach * (listener == _DESTINATION))
             esn0_db = self._esn0_db(slot % self.partners, listener, symbols)
-            return KnownFades(esn0_db, self.mapper, deep.gains(10 ** (esn0_db / 10), np.arange(trials), is_near))
+            gains = deep.gains(10 ** (esn0_db / 10), np.arange(trials), is_near)
+            return self.channel_model.with_fades(np.array(esn0_db), gains)
 
         last = np.zeros((trials, protocol.packet_bits), np.uint8)
         copies = [last] * self.partners  # what each partner has of the last packet
@@ -226,8 +244,9 @@ class Cooperative(NestingScheme, fades.InBlockFading):
         return super().fingerprint() + (repr(self._link_mapper) if differs else "")
 
     def reference(self) -> dict[str, float]:
-        is_binary = self.mapper.name in ("bpsk", "qpsk") and not self._modem.uses_priors  # QPSK is two uses of BPSK.
-        if self.k_factor != 0 or not is_binary or self.partners > 2 or checks.overrides(self, Cooperative, "link"):
+        is_binary = self.mapper.name in ("bpsk", "qpsk") and not self.modem.uses_priors  # QPSK is two uses of BPSK.
+        is_rayleigh = self.k_factor == 0 and self.channel_choice in ("block-rician", "block-rayleigh")
+        if not is_rayleigh or not is_binary or self.partners > 2 or checks.overrides(self, Cooperative, "link"):
             return {}
         protocol = self.protocol()
 
@@ -236,7 +255,8 @@ class Cooperative(NestingScheme, fades.InBlockFading):
             return Fades(*(10 ** (self._esn0_db(*link, protocol.slot_bits) / 10) for link in links))
 
         rate = self.bits / protocol.slot_bits
-        return {"fer_outage_bound": (protocol.outage(view(_A, _B), rate) + protocol.outage(view(_B, _A), rate)) / 2}
+        outage = (protocol.outage(view(_A, _B), rate) + protocol.outage(view(_B, _A), rate)) / 2
+        return outage_columns(outage, self.bits)
 
 
 def _overheard(protocol: Protocol, llr: Array, copy: Bits, helping: Array, sent_last: bool) -> Bits:

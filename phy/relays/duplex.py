@@ -10,14 +10,14 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Bits, Llrs
 from ...sim import parameter
-from ..channels.channel import Awgn
+from ..channels.channel import Channel
 from ..code import Code
 from ..crc import guesses
 from ..interleavers import Interleaver
 from ..llr import flip
 from ..nested.code import NestedCode
-from ..scheme.code_parameters import Decoder
-from ..scheme.scheme import Received
+from ..scheme.codec import Received
+from ..scheme.scheme import carry_word, evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from .nesting import NestingScheme, link_snr
@@ -47,15 +47,18 @@ class Duplex(NestingScheme):
     a_to_relay_db: float | None = link_snr("from A to the relay")
     b_to_relay_db: float | None = link_snr("from B to the relay")
     relay_to_a_db: float | None = link_snr("from the relay to A")
-    bits: int = parameter(default=500, help="Bits in a packet", low=1, high=1_000_000)
+    bits: int = parameter(default=None, usual=500, help="Bits in a packet", low=1, high=1_000_000)
     code: str | Code = parameter(default="15, 13, 17", help="For both uplinks, and for A's packet")
     b_code: str | ConvolutionalCode | None = parameter(
         default=None, help="For B's packet in the broadcast; by default the same code, its coded bits interleaved"
     )
-    decoder: Decoder = parameter(default="map", help="At every receiver")
-    iterations: int = parameter(default=4, help="Of the joint detector, or of an iterative code", low=1, high=1000)
+    decoder: str = parameter(default="map", help="At every receiver")
+    iterations: int = parameter(
+        default=None, usual=4, help="Of the joint detector, or of an iterative code", low=1, high=1000
+    )
 
-    _shared_with_model: ClassVar[tuple[str, ...]] = ("iterations",)
+    shared_parameters: ClassVar[tuple[str, ...]] = ("iterations",)
+    tolerated_parameters: ClassVar[tuple[str, ...]] = ("b_code", "iterations")
 
     def check(self) -> None:
         super().check()
@@ -64,14 +67,14 @@ class Duplex(NestingScheme):
         if self.scheme == "joint" and self.b_code is not None:
             self._nested.stacked()
         if self._needs_trellis:
-            self._nested.length(self._coded_input)
+            self._nested.length(self.codec.packet_bits)
             self._algorithm  # noqa: B018
 
     def unused(self) -> dict[str, str]:
         if checks.overrides(self, Duplex, "simulate"):
             return super().unused()
         names = ["b_code"] if self.scheme == "xor" else []
-        if not (self._iterates or (self.scheme == "joint" and self.b_code is None)):
+        if not (self.codec.takes_iterations or (self.scheme == "joint" and self.b_code is None)):
             names.append("iterations")
         reason = f"the scheme {self.scheme}" + (" with b_code" if self.scheme == "joint" else "")
         return super().unused() | dict.fromkeys(names, reason)
@@ -97,19 +100,19 @@ class Duplex(NestingScheme):
             return NestedCode([code, self._companion("b_code", code)])
         return NestedCode([code, code], coded_interleavers={1: self._shuffle}, iterations=self.iterations)
 
-    def _link(self, own_db: float | None, word: Bits) -> Awgn:
-        esn0_db = self.to_esn0_db(self.ebn0_db if own_db is None else own_db, self._modem.symbols(word.shape[-1]))
-        return Awgn(esn0_db, self.mapper)
+    def _link(self, own_db: float | None, word: Bits) -> Channel:
+        esn0_db = self.to_esn0_db(self.ebn0_db if own_db is None else own_db, self.modem.energy(word.shape[-1]))
+        return self.channel_model.at(esn0_db)
 
     def _over(self, own_db: float | None, packet: Bits, rng: np.random.Generator) -> Bits:
         word = np.asarray(self.built.encode(packet), np.uint8)
-        return self._carry_word(word, self._link(own_db, word), rng)[0]
+        return carry_word(self, word, self._link(own_db, word), rng)[0]
 
     @functools.cached_property
     def _error_prior(self) -> float:
         """The LLR that the relay has a bit of A's packet right, measured once on packets of its own."""
         rng = np.random.default_rng(0)
-        sent = streams.random_bits(rng, (-(-_CALIBRATION_BITS // self.bits), self._coded_input))
+        sent = streams.random_bits(rng, (-(-_CALIBRATION_BITS // self.bits), self.codec.packet_bits))
         wrong = np.count_nonzero(self._over(self.a_to_relay_db, sent, rng) != sent) + 0.5
         return math.log((sent.size + 1 - wrong) / wrong)
 
@@ -119,31 +122,31 @@ class Duplex(NestingScheme):
         own = encode(a)
         word = encode(a_at_relay) ^ self._shuffle.interleave(encode(b_at_relay))
         link = self._link(self.relay_to_a_db, word)
-        if not self._feeds_back:
+        if not self.modem.feedback:
             return self.decide(self._shuffle.deinterleave(flip(self.transmit(word, link, rng), own)))
-        heard = self._evidence(word, link, rng)
+        heard = evidence(self, word, link, rng)
 
         def about_b(prior: Llrs) -> Llrs:
             return self._shuffle.deinterleave(flip(heard(flip(self._shuffle.interleave(prior), own)), own))
 
-        return self._verdict(*self._decode_all([about_b], word.shape))
+        return self.codec.verdict(*self.codec.decode_jointly([about_b], word.shape))
 
     def _broadcast(self, a: Bits, a_at_relay: Bits, b_at_relay: Bits, rng: np.random.Generator) -> Received:
         """What A makes of B's packet."""
         if self.scheme == "xor":
             both = guesses.added(a_at_relay, b_at_relay, self.checksum)
-            return self._verdict(self._over(self.relay_to_a_db, both, rng) ^ a)
+            return self.codec.verdict(self._over(self.relay_to_a_db, both, rng) ^ a)
         if not self._needs_trellis:
             return self._interleaved(a, a_at_relay, b_at_relay, rng)
         nested = self._nested
         word = nested.encode([a_at_relay, b_at_relay])
         llr = self._refined(word, self._link(self.relay_to_a_db, word), rng, nested, {0: a})
-        errors = {0: np.full(self._coded_input, self._error_prior)} if self.scheme == "joint" else None
+        errors = {0: np.full(self.codec.packet_bits, self._error_prior)} if self.scheme == "joint" else None
         if errors:
             soft = nested.decode_soft(nested.cancel(llr, {0: a}), priors=errors, algorithm=self._algorithm)
         else:
             soft = nested.decode_soft(llr, {0: a}, algorithm=self._algorithm)
-        return self._verdict(guesses.from_posteriors(soft[1].posterior, self.checksum))
+        return self.codec.verdict(guesses.from_posteriors(soft[1].posterior, self.checksum))
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payloads = streams.random_bits(rng, (2, trials, self.bits))
@@ -151,7 +154,7 @@ class Duplex(NestingScheme):
         a_at_relay = self._over(self.a_to_relay_db, a, rng)
         b_at_relay = self._over(self.b_to_relay_db, b, rng)
         at_a = self._broadcast(a, a_at_relay, b_at_relay, rng)
-        return self._count(payloads[1], at_a, relay_errors=(a != a_at_relay).any(axis=1))
+        return self.codec.count(payloads[1], at_a, relay_errors=(a != a_at_relay).any(axis=1))
 
     def batch_size(self) -> int:
         return max(8, min(1024, 2**17 // self.bits // 8 * 8))

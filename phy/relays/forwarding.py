@@ -29,7 +29,7 @@ class Rule(abc.ABC):
 
     def gathering(self, packet: Bits, rng: np.random.Generator) -> Gathering:
         """The destination, before it has heard anything."""
-        return Copies(self._model, np.asarray(self._model.built.encode(packet), np.uint8), rng)
+        return Copies(self._model, self._model.codec.encode(packet), rng)
 
     def strength(self, up: Hop, down: Hop) -> Array:
         """What the choice of the best relay goes by, for each fade."""
@@ -62,13 +62,13 @@ class Amplify(Rule):
     ) -> Array:
         model = self._model
         assert isinstance(into, Copies)
-        if model._is_ideal:
+        if model.links.add_snrs:
             into.hear(Hop(np.ones_like(up.snr), np.sqrt(self.strength(up, down))), rows)
         else:
-            heard = model._hear(model.modulate(into.word[rows]), up, rng)
+            heard = model.links.observe(model.modulate(into.word[rows]), up, rng)
             assert heard.gain is not None
             factor = ((1 if self._is_fixed else np.abs(heard.gain) ** 2) + 2 * heard.noise_variance) ** -0.5
-            into.add(amplified(heard, factor, model._hear(heard.received * factor, down, rng)), rows)
+            into.add(amplified(heard, factor, model.links.observe(heard.received * factor, down, rng)), rows)
         return np.ones(len(packet), bool)
 
 
@@ -80,16 +80,16 @@ class Selective(Rule):
         self._trusting = trusting
 
     def _decode(self, up: Hop, word: Bits, rng: np.random.Generator) -> Bits:
-        return self._model._receive_bits(word, up, rng)[0]
+        return self._model.links.carry(word, up, rng)[0]
 
     def _encode(self, packet: Bits) -> Bits:
-        return np.asarray(self._model.built.encode(packet), np.uint8)
+        return self._model.codec.encode(packet)
 
     def forward(
         self, packet: Bits, up: Hop, down: Hop, into: Gathering, rows: Rows, sending: int, rng: np.random.Generator
     ) -> Array:
         decoded = self._decode(up, into.word[rows], rng)
-        sends = np.ones(len(packet), bool) if self._trusting else self._model._verdict(decoded).passed
+        sends = np.ones(len(packet), bool) if self._trusting else self._model.codec.verdict(decoded).passed
         wrong = sends & (decoded != packet).any(axis=1)
         if (right := sends & ~wrong).any():
             into.hear(down.of(right), _some(rows, right), sending)
@@ -113,9 +113,9 @@ class Coded(Selective):
         sent = picked(word, self._code.positions(0))
         if sent.shape[1] == model.coded_bits:  # The source sent the scheme's own codeword.
             return super()._decode(up, sent, rng)
-        if model._feeds_back:
-            return model._decode_all([model._hear_softly(sent, up, rng)], sent.shape, self._code)[0]
-        return model._decode(model._hear_bits(sent, up, rng), self._code)[0]
+        if model.modem.feedback:
+            return model.codec.decode_jointly([model.links.evidence(sent, up, rng)], sent.shape, self._code)[0]
+        return model.codec.decode(model.links.llrs(sent, up, rng), self._code)[0]
 
     def _encode(self, packet: Bits) -> Bits:
         return self._code._whole(packet)
@@ -130,7 +130,7 @@ def _unit_energy(symbols: Array) -> tuple[Array, Array]:
 
 def _distorted(model: OverHops, symbols: Array, down: Hop, fidelity: Fidelity, rng: np.random.Generator) -> Llrs:
     """The destination's LLRs from a relay that sends gain * symbol + distortion."""
-    received, variance, gain = model._hear(symbols, down, rng)
+    received, variance, gain = model.links.observe(symbols, down, rng)
     assert gain is not None
     variance = variance + np.abs(gain) ** 2 * fidelity.distortion
     llr = model.demap(Observation(received, variance, gain * fidelity.gain.astype(np.float32)))
@@ -145,7 +145,7 @@ class Decode(Rule):
         self._snrs = snrs
 
     def _word(self, packet: Bits, word: Bits, up: Hop, rng: np.random.Generator) -> Bits:
-        decoded = self._model._receive_bits(word, up, rng)[0]
+        decoded = self._model.links.carry(word, up, rng)[0]
         word = word.copy()
         if (wrong := (decoded != packet).any(axis=1)).any():
             word[wrong] = self._model.built.encode(decoded[wrong])
@@ -161,10 +161,10 @@ class Decode(Rule):
         assert isinstance(into, Copies)
         word = self._word(packet, into.word[rows], up, rng)
         reliability = self._calibration.at(up).reliability
-        if self._model._feeds_back:
+        if self._model.modem.feedback:
             into.hold(word, down, rows, reliability=reliability)
         else:
-            into.add_llrs(discounted(self._model._hear_bits(word, down, rng), reliability), rows)
+            into.add_llrs(discounted(self._model.links.llrs(word, down, rng), reliability), rows)
         return np.ones(len(packet), bool)
 
 
@@ -176,8 +176,8 @@ class Soft(Rule):
     ) -> Array:
         model = self._model
         assert isinstance(into, Copies)
-        belief = model.believe(model._hear_bits(into.word[rows], up, rng))
-        signs = np.tanh(model._shuffled(belief) * np.float32(0.5))
+        belief = model.believe(model.links.llrs(into.word[rows], up, rng))
+        signs = np.tanh(model.modem.interleave(belief) * np.float32(0.5))
         means, energies = model.mapper._moments(signs)
         symbols, power = _unit_energy(means)
         # For true LLRs, E[mean * conj(symbol)] = E[|mean|^2], which gives the gain and the distortion.
@@ -199,7 +199,7 @@ class Custom(Rule):
         self._snrs = snrs
 
     def _output(self, packet: Bits, word: Bits, up: Hop, rng: np.random.Generator) -> Array:
-        heard = self._model._hear(self._model.modulate(word).astype(np.complex64), up, rng)
+        heard = self._model.links.observe(self._model.modulate(word).astype(np.complex64), up, rng)
         shape = heard.received.shape
         output = checks.array("the relay's output", self._function(self._model, heard), "iufc")
         if output.shape != shape:

@@ -9,11 +9,11 @@ from ... import sim
 from ...core import checks, streams
 from ...core.checks import Bits, Llrs
 from ...sim import parameter
-from ..channels.channel import Awgn
 from ..code import Code
 from ..crc import guesses
+from ..lanes.precision import FIXED_POINT
 from ..nested.code import NestedCode
-from ..scheme.code_parameters import FIXED_POINT
+from ..scheme.families import CODES
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import DECODERS
 from ..trellis.siso import ALGORITHMS
@@ -41,7 +41,7 @@ class Multicast(NestingScheme):
     scheme: Literal["nested", "multiplexed"] = parameter(default="nested", help="How the packets share the slot")
     receiver: Literal["knowing", "ignorant"] = parameter(default="knowing", help="Of the multicast packet")
     esn0_db: float = parameter(default=0.0, help="Es/N0 at the receiver", low=-200, high=200, axis=True)
-    bits: int = parameter(default=500, help="Bits in each packet", low=1, high=1_000_000)
+    bits: int = parameter(default=None, usual=500, help="Bits in each packet", low=1, high=1_000_000)
     code: str | Code | None = parameter(default=None, help="Of the broadcast packet; none: from G_B and G_M")  # type: ignore[assignment]
     broadcast_code: str | ConvolutionalCode = parameter(default="13, 06, 17", help="G_B")
     multicast_code: str | ConvolutionalCode = parameter(default="06, 13, 13", help="G_M")
@@ -50,7 +50,7 @@ class Multicast(NestingScheme):
         super().check()
         if self.scheme == "nested":
             self._nested.stacked([1] if self.receiver == "knowing" else [])
-            self._nested.encode(np.zeros((2, self._coded_input), np.uint8).tolist())
+            self._nested.encode(np.zeros((2, self.codec.packet_bits), np.uint8).tolist())
 
     def unused(self) -> dict[str, str]:
         if self.code is None or checks.overrides(self, Multicast, "simulate"):
@@ -62,12 +62,12 @@ class Multicast(NestingScheme):
     def built(self) -> Code:
         """The broadcast packet's code."""
         if self.code is not None:
-            return self._build(self.code)
-        self._takes("G_B and G_M", "decoder", "puncture", "termination", *FIXED_POINT)
-        self._decoder_among("G_B and G_M", DECODERS, "viterbi")
+            return super().built
+        taken = ("decoder", "puncture", "termination", *FIXED_POINT)
+        self.refuse([name for name in CODES.settable(self) if name not in taken], "G_B and G_M")
         own = self._companion("broadcast_code")
-        if own._fixed:
-            self._exact_gives_way(own._fixed.precision)
+        decoders = [name for name in DECODERS if not (own._fixed and name in ("map", "log-map"))]
+        checks.choice("for G_B and G_M, decoder", self.decoder or "viterbi", decoders)
         return own if self.scheme == "nested" else NestedCode([own, self._companion("multicast_code", own)]).stacked()
 
     @functools.cached_property
@@ -77,13 +77,13 @@ class Multicast(NestingScheme):
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payloads = streams.random_bits(rng, (2, trials, self.bits))
-        channel = Awgn(self.esn0_db, self.mapper)
+        channel = self.channel_model.at(self.esn0_db)
         if self.scheme == "multiplexed":
-            return self._count(payloads[0], self.carry(payloads[0], channel, rng))
+            return self.codec.count(payloads[0], self.carry(payloads[0], channel, rng))
         broadcast, multicast = self.packet(payloads)
         known = {1: multicast} if self.receiver == "knowing" else None
         llr = self._refined(self._nested.encode([broadcast, multicast]), channel, rng, self._nested, known)
-        return self._count(payloads[0], self._verdict(self._broadcast_in(llr, known)))
+        return self.codec.count(payloads[0], self.codec.verdict(self._broadcast_in(llr, known)))
 
     def _broadcast_in(self, llr: Llrs, known: dict[int, Bits] | None) -> Bits:
         """The broadcast packets that a receiver makes of its LLRs."""
@@ -96,7 +96,7 @@ class Multicast(NestingScheme):
             return nested.decode(heard, known)[0]
         # With the known packet flipped away, any frame can be decoded again by itself.
         heard = nested.cancel(heard, known) if known else heard
-        nothing = np.zeros(self._coded_input, np.uint8)
+        nothing = np.zeros(self.codec.packet_bits, np.uint8)
 
         def decode(frames: Llrs) -> Bits:
             return nested.decode(frames, {1: nothing} if known else None)[0]

@@ -1,20 +1,26 @@
 """What the three models of the nested-code paper share."""
 
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ...core import checks
 from ...core.checks import Bits, Llrs
 from ...core.streams import Rng
 from ...sim import parameter
+from ...sim.parameters import Parameter
 from ..channels.channel import Channel
+from ..lanes.precision import arithmetic_of
 from ..llr import flip
 from ..loop.loop import Loop
 from ..loop.stage import Function
 from ..nested.code import NestedCode
+from ..scheme.over_channel import OverChannel
 from ..scheme.receiver import together
-from ..scheme.scheme import Scheme
+from ..scheme.scheme import evidence
 from ..trellis.convolutional import ConvolutionalCode, as_code, parsed_code
+from ..trellis.list_viterbi import ListDecoded
 from ..trellis.siso import ALGORITHMS
 
 
@@ -22,11 +28,41 @@ def link_snr(link: str) -> Any:
     return parameter(default=None, help=f"Eb/N0 of the link {link}, if not ebn0_db", low=-200, high=200, axis=True)
 
 
-class NestingScheme(Scheme):
+class NestingScheme(OverChannel):
     """A scheme whose code may be nested with a second one."""
 
     # Their result files have always held generators and CRCs as typed, and a point's random stream follows from that.
-    _records_as_typed: ClassVar[bool] = True
+    records_as_typed: ClassVar[bool] = True
+
+    @classmethod
+    def held_parameters(cls) -> Mapping[str, Parameter]:
+        kinds = str, Callable[..., Channel], type(None)
+        channel = Parameter("channel", None, kinds, "Of every link; none: the paper's", is_held=True, is_optional=True)
+        return {**super().held_parameters(), "channel": channel}
+
+    @property
+    def channel_choice(self) -> Any:
+        """A subclass may have taken the name `channel` for a meaning of its own."""
+        declared = self.declarations().get("channel")
+        return (vars(self)["channel"] if declared and declared.is_held else None) or self._usual_channel
+
+    @property
+    def _usual_channel(self) -> str:
+        return "awgn"
+
+    def _trellis_code(self, purpose: str) -> ConvolutionalCode:
+        """The code, for a protocol that cannot do without a trellis."""
+        if isinstance(self.built, ListDecoded):
+            raise ValueError(f"decoder = 'list' does not apply to {purpose}, which decodes two codes together")
+        if not isinstance(self.built, ConvolutionalCode):
+            is_named = isinstance(self.code, str) and self.code[:1].isalpha()
+            shown = checks.brief(self.code if is_named else self.built)
+            raise ValueError(f"{purpose} needs a trellis: code must be one convolutional code, got {shown}")
+        return self.built
+
+    if TYPE_CHECKING:
+        termination: str = ""
+        puncture: str | None = None
 
     def _companion(self, name: str, like: ConvolutionalCode | None = None) -> ConvolutionalCode:
         """The code that a parameter gives. Generators get the termination, puncturing and precision of `like`."""
@@ -37,24 +73,24 @@ class NestingScheme(Scheme):
             code = parsed_code(given, self.termination, self.puncture)
         else:
             code = parsed_code(given, like.termination, like.puncture)
-        return code if code._fixed else code._at(self._arithmetic if like is None else like.precision)
+        return code if code._fixed else code._at(arithmetic_of(self) if like is None else like.precision)
 
     def _refined(
         self, word: Bits, channel: Channel, rng: Rng, nested: NestedCode, known: dict[int, Bits] | None
     ) -> Llrs:
         """`transmit`, with any feedback from the joint decoder of the messages that are not known."""
-        if not self._feeds_back:
+        if not self.modem.feedback:
             return self.transmit(word, channel, rng)
         steps = nested._steps("word", word.shape[-1])
         offset = nested._word("known", known, steps) if known else np.zeros_like(word)
         (group,) = nested._groups(known or {})
         algorithm = self.decoder if self.decoder in ALGORITHMS else "map"
-        evidence = self._evidence(word, channel, rng)
+        heard = evidence(self, word, channel, rng)
 
         def decode(llr: Llrs) -> Llrs:
             return flip(nested._soft_pass(group, flip(llr, offset), {}, algorithm, coded=True, strict=False)[1], offset)
 
         frames, length = word.shape
-        loop = Loop([together([evidence], frames, length), Function(decode, frames, length, None)], [None])
-        loop.run([0, 1] * self.feedback + [0])
+        loop = Loop([together([heard], frames, length), Function(decode, frames, length, None)], [None])
+        loop.run([0, 1] * self.modem.feedback + [0])
         return loop.extrinsic(0, outward=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..code import Code
+from ..interleavers.named import named_interleaver
 from ..redundancy import RateMatchedCode, by_importance, split
-from ..scheme.choice import named_interleaver
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.generators import mirrored
 from ..turbo.parallel import ParallelCode

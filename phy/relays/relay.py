@@ -8,10 +8,12 @@ import numpy as np
 from ... import sim
 from ...core import streams, tables
 from ...core.checks import Array, Bits
+from ..limits import outage
 from ..sampling import option
 from ..sampling.fades import DeepFades
 from ..scheme.combining import ALL, Decisions, Gathering
 from ..scheme.hops import Hop, Rows
+from ..scheme.over_channel import check_deep_fades, deep_fades, outage_law
 from . import forwarding
 from .arrangement import Arrangement
 from .relay_outage import outage_of
@@ -43,14 +45,14 @@ class Relay(Arrangement):
 
     def check(self) -> None:
         super().check()
-        self._check_sampling(self.sampling)
+        check_deep_fades(self, self.sampling)
 
     def prepare(self, workers: int | None) -> None:
         super().prepare(workers)
         if self.protocol == "coded":
             packet = self.packet(streams.random_bits(np.random.default_rng(0), (1, self.bits)))
             llr = np.where(self._parts.encode(packet), np.float32(-20), np.float32(20))
-            if (self._decode(llr, self._parts)[0] != packet).any():
+            if (self.codec.decode(llr, self._parts)[0] != packet).any():
                 tables.warn("a relay cannot decode the source's part of the codeword, so none will help; lower level")
 
     @functools.cached_property
@@ -74,9 +76,10 @@ class Relay(Arrangement):
         """Fill a slot for the waiting frames, by its own relay or the best that will. Returns where one did."""
         frames = len(packet)
         candidates = range(self.relays) if self.selection == "best" else [sending - 1]
-        ups = [self._hop_of(self._budget.up[relay], waiting, self._slots[0], rng, deep) for relay in candidates]
+        ups = [self.links.draw_for(self._budget.up[relay], waiting, self._slots[0], rng, deep) for relay in candidates]
         downs = [
-            self._hop_of(self._budget.down[relay], waiting, self._slots[sending], rng, deep) for relay in candidates
+            self.links.draw_for(self._budget.down[relay], waiting, self._slots[sending], rng, deep)
+            for relay in candidates
         ]
 
         def forward(up: Hop, down: Hop, rows: Rows) -> Array:
@@ -95,14 +98,18 @@ class Relay(Arrangement):
         for relay in np.argsort(strengths, axis=0)[::-1]:
             if not len(unserved := np.flatnonzero(~sent)):
                 break
-            up, down = (Hop(*(values[relay[unserved], unserved] for values in stack)) for stack in stacks)
-            rows: Rows = unserved if len(unserved) < frames else ALL
-            sent[rows] = forward(up, down, rows)
+            # Only a Gaussian channel takes an SNR for each frame, so in any other the relays go one by one.
+            is_together = self.channel_model.is_gaussian
+            groups = [unserved] if is_together else [unserved[relay[unserved] == each] for each in candidates]
+            for group in filter(len, groups):
+                up, down = (Hop(*(values[relay[group], group] for values in stack)) for stack in stacks)
+                rows: Rows = group if len(group) < frames else ALL
+                sent[rows] = forward(up, down, rows)
         return sent
 
     def _send_alone(self, direct: Hop, into: Gathering, rows: Array, rng: np.random.Generator) -> None:
         """In coded cooperation, a source that no relay helps sends the second part itself, in the same fade."""
-        hop = direct if self._is_block else self._hop(1, len(rows), self._slots[1], rng)
+        hop = direct if self.channel_model.is_block else self.links.draw(1, len(rows), self._slots[1], rng)
         into.hear(hop._replace(snr=np.full_like(hop.snr, self._budget.relay_energy)), rows, 1)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
@@ -112,12 +119,13 @@ class Relay(Arrangement):
         decisions = Decisions(payload)
         deep = None
         if self.sampling == "importance":
-            deep = self._deep_fades(self.k_factor, trials, rng, is_one_link=self.protocol == "direct")
-        direct = self._hop_of(
+            deep = deep_fades(self, trials, rng, is_one_link=self.protocol == "direct")
+        direct = self.links.draw_for(
             self._budget.direct, np.arange(trials), self._slots[0], rng, deep if self._has_direct else None
         )
-        if self.protocol == "coded" and self._has_direct and self._is_block:  # The source may send in it again.
-            direct = self._lasting(direct, rng)
+        # A source that no relay helps sends again in the same fade.
+        if self.protocol == "coded" and self._has_direct and self.channel_model.is_block:
+            direct = self.links.lasting(direct, rng)
         if self._has_direct:
             destination.hear(direct)
 
@@ -142,22 +150,24 @@ class Relay(Arrangement):
         return outcome.weighted(*deep.weights_and_unseen()) if deep else outcome
 
     def _outcome(self, payload: Bits, decisions: Decisions, relayed: Array, helped: Array) -> sim.Outcome:
-        counted = self._count(payload, decisions.received)
+        counted = self.codec.count(payload, decisions.received)
         delivered = ~np.asarray(counted.frame_errors)
-        energy = self._budget.source_energy * self._slots[0] + self._budget.relay_energy * relayed
+        least = self._budget.source_energy * self._energies[0]
+        for_a_symbol = self._budget.relay_energy * sum(self._energies[1:]) / max(sum(self._slots[1:]), 1)
+        energy = least + for_a_symbol * relayed
         throughput: sim.Ratio | sim.Fraction = sim.Fraction(delivered, 1, self.bits / sum(self._slots))
         if self._is_on_demand:  # A slot that nobody asks for, or that no relay can fill, is given back.
             extremes = (0, sum(self._slots)), (self.bits, self._slots[0])
             throughput = sim.Ratio(self.bits * delivered, self._slots[0] + relayed, extremes=extremes)
-        least = self._budget.source_energy * self._slots[0]
-        most = least + self._budget.relay_energy * sum(self._slots[1:])
+        most = least + for_a_symbol * sum(self._slots[1:])
         energy_per_bit = sim.Ratio(energy, self.bits * delivered, extremes=((least, self.bits), (most, 0)))
         measures = {"throughput": throughput, "energy_per_bit": energy_per_bit}
         return counted.measuring(**measures, **({} if self.protocol == "direct" else {"cooperation": helped}))
 
     def reference(self) -> dict[str, float]:
-        has_formula = isinstance(self.protocol, str) and self.protocol != "soft" and self.taps is None
-        if not (self._is_block and has_formula) or (self.protocol == "decode" and self.relays > 1):
+        has_formula = isinstance(self.protocol, str) and self.protocol != "soft"
+        if not has_formula or (law := outage_law(self)) is None or (self.protocol == "decode" and self.relays > 1):
             return {}
         # A destination that doubts its relay can do better than the formula of fixed decode-and-forward.
-        return {"fer_outage_theory" if self.protocol == "decode" else "fer_outage_bound": outage_of(self)}
+        found = outage_of(self, law)
+        return {"fer_outage_theory": found} if self.protocol == "decode" else outage.columns(found, self.bits)

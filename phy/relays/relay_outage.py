@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
+from ..channels.law import Law
 from ..limits import outage
 from .arrangement import Arrangement
 
 
-def outage_of(model: Arrangement) -> float:
-    fade = functools.partial(outage.Fade, k_factor=model.k_factor or 0)
+def outage_of(model: Arrangement, law: Law) -> float:
+    fade = functools.partial(outage.Fade, law=law)
     threshold = outage.snr_for(model.bits, model._slots[0])
     # Copies of a word add their SNRs, and other parts of it their information.
     snr = threshold * outage.STEPS

@@ -13,9 +13,10 @@ from ..crc import guesses
 from ..llr import flip
 from ..modem import superposition
 from ..modem.observation import Observation, estimated
+from ..modem.settings import OF_THE_EQUALISER
 from ..scheme import rehearsal
-from ..scheme.hops import Hop, OverHops, amplified
-from ..scheme.modem_choice import OF_THE_EQUALISER
+from ..scheme.hops import Hop, OverHops, amplified, mean_snr
+from ..scheme.scheme import receive_word
 
 #: By protocol: the slots and the transmissions that the two packets take together.
 _COSTS = {"four-slot": (4, 4), "xor": (3, 3), "physical": (2, 3), "analog": (2, 3)}
@@ -47,11 +48,13 @@ class TwoWay(OverHops):
 
     def check(self) -> None:
         super().check()
+        if self.protocol in ("analog", "physical"):
+            self.channel_model.require_symbols(f"protocol = {self.protocol!r}")
         if self.protocol == "analog":
             self.refuse(OF_THE_EQUALISER, "the protocol analog, whose signal would pass through the taps twice")
         if self.protocol == "physical":
             reason = "the protocol physical, whose relay demaps the sum of two symbols without memory or priors"
-            self.refuse((*OF_THE_EQUALISER, "feedback"), reason)
+            self.refuse((*OF_THE_EQUALISER, "feedback", "equaliser"), reason)
             checks.integer(
                 "for protocol = 'physical', a symbol's bits", self.mapper.bits_per_symbol, 1, superposition.MAX_BITS
             )
@@ -65,7 +68,7 @@ class TwoWay(OverHops):
             return
         # The users' signals may hide each other without any noise. That is worth a study, and so is only warned of.
         rehearsal.rehearse(self, repr(self.built), protocol="xor")
-        if self.channel == "awgn" and self._sums_are_ambiguous:
+        if self.channel_model.fades is None and self._sums_are_ambiguous:
             tables.warn(
                 f"with aligned phases, some sums of two {self.mapper.name} symbols stand for several XORs, so frames "
                 "may be lost even without noise; another b_link_db tells them apart"
@@ -82,19 +85,21 @@ class TwoWay(OverHops):
     @functools.cached_property
     def _offset(self) -> Bits:
         """What the XOR of two codewords differs by from the codeword of their messages' XOR."""
-        a, b = streams.random_bits(np.random.default_rng(0), (2, 4, self._coded_input))
-        offsets = self._encode(a) ^ self._encode(b) ^ self._encode(a ^ b)
+        a, b = streams.random_bits(np.random.default_rng(0), (2, 4, self.codec.packet_bits))
+        offsets = self.codec.encode(a) ^ self.codec.encode(b) ^ self.codec.encode(a ^ b)
         if (offsets != offsets[0]).any():
             raise ValueError(f"protocol = 'physical' needs a linear code, got {checks.brief(self.built)}")
         return np.asarray(offsets[0])
 
-    def _encode(self, packet: Bits) -> Bits:
-        return np.asarray(self.built.encode(packet), np.uint8)
+    @property
+    def _energy(self) -> float:
+        """What all three senders spend on one packet, in units of Es."""
+        return self.modem.energy(self.coded_bits) * _COSTS[self.protocol][1] / 2
 
     def _hops(self, frames: int, rng: np.random.Generator) -> list[Hop]:
         """A use of A's link and of B's."""
-        snr = self._snr(self.symbols * _COSTS[self.protocol][1] / 2)
-        return [self._hop(snr * gain, frames, self.symbols, rng) for gain in (1, 10 ** (self.b_link_db / 10))]
+        snr = mean_snr(self, self._energy)
+        return [self.links.draw(snr * gain, frames, self.symbols, rng) for gain in (1, 10 ** (self.b_link_db / 10))]
 
     def _uplinks(self, frames: int, rng: np.random.Generator) -> tuple[Hop, Array]:
         """A's link and B's complex fade, when both send at once.
@@ -102,14 +107,14 @@ class TwoWay(OverHops):
         The phase is removed from A's signal. Fading leaves that of B's at random, and without it the two are aligned.
         """
         from_a, from_b = self._hops(frames, rng)
-        if self.channel == "awgn":
+        if self.channel_model.fades is None:
             return from_a, from_b.fade
         return from_a, from_b.fade * np.exp(2j * np.pi * rng.random(from_b.fade.shape, np.float32))
 
     def _xor_llrs(self, words: Bits, rng: np.random.Generator) -> Array:
         """What the relay makes of the XOR of two codewords that are sent at once."""
-        is_steady = self._is_block or self.channel == "awgn"
-        if self._is_ideal and self.mapper._is_plain_bpsk and is_steady and self.coded_bits >= 16:
+        is_steady = self.channel_model.is_block or self.channel_model.fades is None
+        if self.links.add_snrs and self.mapper._is_plain_bpsk and is_steady and self.coded_bits >= 16:
             from_a, fade = self._uplinks(words.shape[1], rng)
             size = np.sqrt(2 * from_a.snr)
             return superposition.transmit_bpsk(
@@ -117,17 +122,17 @@ class TwoWay(OverHops):
             )
         heard, gains = self._superposed(self.modulate(words), rng)
         llr = superposition.demap_xor(self.mapper, heard.received, heard.noise_variance, (gains[0], gains[1]))
-        return self._unshuffled(llr[:, : self.coded_bits])
+        return self.modem.deinterleave(llr[:, : self.coded_bits])
 
     def _superposed(self, symbols: Array, rng: np.random.Generator) -> tuple[Observation, list[Array]]:
         """What the relay hears of both users at once, and the gains that the receivers take them to have."""
         from_a, fade = self._uplinks(symbols.shape[1], rng)
         factor = np.float32(10 ** (self.b_link_db / 20))
         is_complex = fade.dtype.kind == "c"
-        heard = self._hear(symbols[0].astype(np.complex64) if is_complex else symbols[0], from_a, rng)
+        heard = self.links.observe(symbols[0].astype(np.complex64) if is_complex else symbols[0], from_a, rng)
         np.add(heard.received, symbols[1] * (factor * fade), out=heard.received)
-        if self.estimation_error:
-            fade = estimated(fade, symbols.shape[1:], self.estimation_error, rng)
+        if self.modem.estimation_error:
+            fade = estimated(fade, symbols.shape[1:], self.modem.estimation_error, rng)
         assert heard.gain is not None
         return heard, [heard.gain, factor * fade]
 
@@ -135,32 +140,32 @@ class TwoWay(OverHops):
         """A user who cancels its own signal exactly is left with one link, at the SNR from end to end."""
         ups, downs = (self._hops(packets.shape[1], rng) for _ in range(2))
         found = []
-        for word, up, down in zip(self._encode(packets)[::-1], ups[::-1], downs, strict=True):
+        for word, up, down in zip(self.codec.encode(packets)[::-1], ups[::-1], downs, strict=True):
             power = up.power * down.power / (ups[0].power + ups[1].power + down.power + 1)
-            found.append(self._receive_bits(word, Hop(np.ones_like(up.snr), np.sqrt(power)), rng)[0])
+            found.append(self.links.carry(word, Hop(np.ones_like(up.snr), np.sqrt(power)), rng)[0])
         return found
 
     def _analog(self, packets: Bits, rng: np.random.Generator) -> list[Bits]:
-        symbols = self.modulate(self._encode(packets))
+        symbols = self.modulate(self.codec.encode(packets))
         heard, gains = self._superposed(symbols, rng)
         factor = ((np.abs(gains[0]) ** 2 + np.abs(gains[1]) ** 2 + 2 * heard.noise_variance) ** -0.5).astype(np.float32)
         sent = heard.received * factor
         found = []
         for user, down in enumerate(self._hops(len(sent), rng)):
-            both = self._hear(sent, down, rng)
+            both = self.links.observe(sent, down, rng)
             own, other = (amplified(heard._replace(gain=gains[who]), factor, both) for who in (user, 1 - user))
             assert own.gain is not None
-            found.append(self._receive(other._replace(received=other.received - own.gain * symbols[user]))[0])
+            found.append(receive_word(self, other._replace(received=other.received - own.gain * symbols[user]))[0])
         return found
 
     def _at_relay(self, packets: Bits, rng: np.random.Generator) -> Bits:
         """What the relay sends to A and to B."""
-        words = self._encode(packets)
+        words = self.codec.encode(packets)
         if self.protocol == "physical":
             llr = self._xor_llrs(words, rng)
-            return np.stack([self._decode(flip(llr, self._offset) if self._offset.any() else llr)[0]] * 2)
+            return np.stack([self.codec.decode(flip(llr, self._offset) if self._offset.any() else llr)[0]] * 2)
         ups = self._hops(packets.shape[1], rng)
-        a, b = (self._receive_bits(word, up, rng)[0] for word, up in zip(words, ups, strict=True))
+        a, b = (self.links.carry(word, up, rng)[0] for word, up in zip(words, ups, strict=True))
         return np.stack([b, a] if self.protocol == "four-slot" else [guesses.added(a, b, self.checksum)] * 2)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
@@ -168,24 +173,23 @@ class TwoWay(OverHops):
         packets = self.packet(payloads)
         measures = {}
         if self.protocol == "analog":
-            at_ends = np.stack((self._analog_ideal if self._is_ideal else self._analog)(packets, rng))
+            at_ends = np.stack((self._analog_ideal if self.links.add_snrs else self._analog)(packets, rng))
         else:
             forwarded = self._at_relay(packets, rng)
-            words = self._encode(forwarded) if self.protocol == "four-slot" else [self._encode(forwarded[0])] * 2
-            downs = self._hops(trials, rng)
-            at_ends = np.stack(
-                [self._receive_bits(word, down, rng)[0] for word, down in zip(words, downs, strict=True)]
+            words = (
+                self.codec.encode(forwarded) if self.protocol == "four-slot" else [self.codec.encode(forwarded[0])] * 2
             )
+            downs = self._hops(trials, rng)
+            at_ends = np.stack([self.links.carry(word, down, rng)[0] for word, down in zip(words, downs, strict=True)])
             own = packets if self.protocol != "four-slot" else np.uint8(0)
             at_ends ^= own
             measures["relay_errors"] = (forwarded ^ own != packets[::-1]).any(axis=-1).T
         # A frame's column is its receiver: first B's packet at A, then A's at B.
-        counted = self._count(payloads[::-1].swapaxes(0, 1), self._verdict(at_ends.swapaxes(0, 1)))
+        counted = self.codec.count(payloads[::-1].swapaxes(0, 1), self.codec.verdict(at_ends.swapaxes(0, 1)))
         failed = np.asarray(counted.frame_errors)
         from_a = np.broadcast_to([False, True], failed.shape)
-        slots, transmissions = _COSTS[self.protocol]
-        energy = self.symbols * transmissions / 2
-        spent = energy * self._snr(energy)
+        slots = _COSTS[self.protocol][0]
+        spent = self._energy * mean_snr(self, self._energy)
         return counted.measuring(
             throughput=sim.Fraction(~failed, 1, 2 * self.bits / (slots * self.symbols)),
             energy_per_bit=sim.Ratio(spent, self.bits * ~failed, extremes=((spent, self.bits), (spent, 0))),

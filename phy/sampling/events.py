@@ -136,18 +136,22 @@ class EventSampler:
         draw_events(self._walk, laps, self._base, self._tilt.sharing, self._ahead, starts, uniform, chosen, pairs)
         return chosen, pairs
 
-    def draw(self, frames: int, rng: np.random.Generator) -> tuple[Llrs, Array]:
-        """The LLRs of all-zero codewords, of shape (frames, n), and each frame's weight."""
+    def draw(self, frames: int, rng: np.random.Generator, tilt: Tilt | None = None) -> tuple[Llrs, Array]:
+        """The LLRs of all-zero codewords, of shape (frames, n), and each frame's weight.
+
+        A `tilt` draws the channel in place of the sampler's own, which then only sets the chances of the events.
+        """
+        tilt = tilt or self._tilt
         if self._plain_share == 1:
-            return self._tilt.draw(np.zeros((frames, len(self._walk.joined)), bool), rng), np.ones(frames)
+            return tilt.draw(np.zeros((frames, len(self._walk.joined)), bool), rng), np.ones(frames)
         chosen, pairs = self._events(rng.random(frames) >= self._plain_share, rng)
-        llr = self._tilt.draw(chosen, rng)
-        factors = self._tilt.factors(llr)
+        llr = tilt.draw(chosen, rng)
+        factors = tilt.factors(llr)
         sums = np.zeros(frames)
         for lap in self._laps:
             add_event_sums(self._walk, *lap, self._base, factors, sums)
         with np.errstate(over="ignore"):
             ratio = np.nan_to_num(sums, nan=np.inf, posinf=np.inf) / self._total
         # An event whose bits an interleaver puts in one fade was drawn too seldom, by just this factor.
-        amends = self._tilt.sharing ** (self._tilt.pairs(chosen) - pairs)
+        amends = tilt.sharing ** (tilt.pairs(chosen) - pairs)
         return llr, amends / (self._plain_share + (1 - self._plain_share) * ratio)

@@ -61,7 +61,7 @@ class _Lightest:
 
 def _impulses(code: Code, message_bits: int) -> Array:
     """Pairs of positions, with shape (count, 2): each systematic bit alone, and then with each that is near."""
-    classes = code._bit_classes(message_bits)
+    classes = code.bit_classes(message_bits)
     places = np.arange(code.length(message_bits)) if classes is None else np.flatnonzero(classes == classes.min())
     if isinstance(code, RateMatchedCode):
         places = places[np.argsort(code.positions(0)[places], kind="stable")]

@@ -6,6 +6,7 @@ sees the LLR, and B, the Bhattacharyya parameter, makes that a distribution.
 
 import abc
 import math
+from typing import Any
 
 import numpy as np
 
@@ -60,22 +61,34 @@ class Gaussian(Tilt):
         return llr
 
 
+class InKnownFades(Tilt):
+    """BPSK in fades that were drawn beforehand. `snrs` are the bits' own, and broadcast against (frames, n)."""
+
+    def __init__(self, snrs: Array) -> None:
+        self._snrs = snrs
+
+    def draw(self, chosen: Array, rng: np.random.Generator) -> Llrs:
+        mean = (4 * self._snrs).astype(np.float32)
+        return np.asarray(streams.normal(rng, chosen.shape) * np.sqrt(2 * mean) + mean * ~chosen)
+
+    def factors(self, llr: Llrs) -> Array:
+        return np.asarray(np.exp(np.minimum(self._snrs - 0.5 * llr.astype(np.float64), 600)))
+
+
 class Faded(Tilt):
-    """Rician fading for each symbol. A symbol's fade is tilted too, the more so the more of its bits are chosen.
+    """Fading for each symbol. A symbol's fade is tilted too, the more so the more of its bits are chosen.
 
     Args:
         snr: The mean energy of a bit over N0.
-        k_factor: Direct over scattered power.
+        law: That of a fade.
         symbol_of: For each bit, the symbol that carries it. A symbol has one bit or two.
     """
 
-    def __init__(self, snr: float, k_factor: float, symbol_of: Array) -> None:
+    def __init__(self, snr: float, law: Any, symbol_of: Array) -> None:
         self._snr = snr
         self._symbol_of = symbol_of
-        shrink = 1 + np.arange(3) * snr / (1 + k_factor)  # by the number of chosen bits
-        self._direct = (math.sqrt(k_factor / (1 + k_factor)) / shrink).astype(np.float32)
-        self._spread = np.sqrt(0.5 / (1 + k_factor) / shrink).astype(np.float32)
-        logs = -k_factor * (1 - 1 / shrink) - np.log(shrink)
+        self._law = law
+        logs = np.log(law.mean_decay(np.arange(3) * snr))  # They go by the number of chosen bits in the symbol.
         self.bhattacharyya = math.exp(logs[1])
         self.sharing = math.exp(min(logs[2] - 2 * logs[1], 300))
 
@@ -90,8 +103,7 @@ class Faded(Tilt):
 
     def draw(self, chosen: Array, rng: np.random.Generator) -> Llrs:
         counts = self._counts(chosen)
-        parts = streams.normal(rng, (2, *counts.shape)) * self._spread.take(counts)
-        power = (parts[0] + self._direct.take(counts)) ** 2 + parts[1] ** 2
+        power = self._law.from_normals(streams.normal(rng, (2, *counts.shape)), counts * self._snr)
         mean = np.float32(4 * self._snr) * power.take(self._symbol_of, axis=1)
         return np.asarray(streams.normal(rng, chosen.shape) * np.sqrt(2 * mean) + mean * ~chosen)
 

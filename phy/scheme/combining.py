@@ -8,9 +8,9 @@ import numpy as np
 from ...core.checks import Array, Bits, Llrs
 from ..modem.observation import Observation
 from ..redundancy import RateMatchedCode, add_at, picked
+from .codec import Received
 from .hops import Hop, OverHops, Rows
 from .receiver import Evidence, placed
-from .scheme import Received
 
 ALL = slice(None)
 
@@ -66,12 +66,12 @@ class Gathering(abc.ABC):
         self, sent: Bits, hop: Hop, rows: Rows, positions: Array | None = None, reliability: Array | None = None
     ) -> None:
         """For a receiver with feedback: take in a sending that cannot be added to the others."""
-        heard = self._model._hear(self._model.modulate(sent), hop, self._rng)._flattened()
+        heard = self._model.links.observe(self._model.modulate(sent), hop, self._rng)._flattened()
         self._held.append(_Held(heard, sent.shape[1], np.arange(len(self.word))[rows], positions, reliability))
 
     def _evidence(self) -> list[Evidence]:
         model = self._model
-        return [placed(model._detector(model.mapper, held.heard, held.bits), *held[2:]) for held in self._held]
+        return [placed(model.modem.stage(held.heard, held.bits), *held[2:]) for held in self._held]
 
     @abc.abstractmethod
     def hear(self, hop: Hop, rows: Rows = ALL, sending: int = 0, word: Bits | None = None) -> None:
@@ -89,16 +89,19 @@ class Copies(Gathering):
     """
 
     def hear(self, hop: Hop, rows: Rows = ALL, sending: int = 0, word: Bits | None = None) -> None:
-        if word is None and self._model._is_ideal:
+        if word is None and self._model.links.add_snrs:
             self._add("power", hop.power, rows)
         else:
             self._draw(self.word[rows] if word is None else word, hop, rows)
 
     def _draw(self, word: Bits, hop: Hop, rows: Rows) -> None:
-        if self._model._adds_llrs:
-            self.add_llrs(self._model._hear_bits(word, hop, self._rng), rows)
+        is_gaussian = self._model.channel_model.is_gaussian
+        if self._model.modem.feedback and not is_gaussian:
+            self.hold(word, hop, rows)
+        elif self._model.modem.adds_llrs or not is_gaussian:  # Maximal-ratio combining is best only in Gaussian noise.
+            self.add_llrs(self._model.links.llrs(word, hop, self._rng), rows)
         else:
-            self.add(self._model._hear(self._model.modulate(word), hop, self._rng), rows)
+            self.add(self._model.links.observe(self._model.modulate(word), hop, self._rng), rows)
 
     def add(self, observation: Observation, rows: Rows = ALL) -> None:
         """Take in an observation of the codewords' symbols."""
@@ -115,12 +118,16 @@ class Copies(Gathering):
 
     def decide(self) -> Received:
         sums = self._sums
+        if not (sums or self._held or self._model.channel_model.is_gaussian):
+            sums["llr"] = np.zeros(self.word.shape, np.float32)
         if "power" in sums or not (sums or self._held):
             power = sums.pop("power", np.zeros((len(self.word), 1)))
             self._draw(self.word, Hop(np.ones((len(power), 1)), np.sqrt(power)), ALL)
         if self._held:
             copies = [self._model.detector(self._combined())] if sums else []
-            return self._model._verdict(*self._model._decode_all([*copies, *self._evidence()], self.word.shape))
+            return self._model.codec.verdict(
+                *self._model.codec.decode_jointly([*copies, *self._evidence()], self.word.shape)
+            )
         if "matched" not in sums:
             return self._model.decide(sums["llr"])
         return self._model.receive(self._combined(), sums.get("llr"))
@@ -141,19 +148,19 @@ class Increments(Gathering):
     def hear(self, hop: Hop, rows: Rows = ALL, sending: int = 0, word: Bits | None = None) -> None:
         positions = self._code.positions(sending)
         sent = picked(self.word[rows] if word is None else word, positions)
-        if self._model._feeds_back:
+        if self._model.modem.feedback:
             self.hold(sent, hop, rows, positions)
             return
-        add_at(self._sums["llr"], positions, self._model._hear_bits(sent, hop, self._rng), rows)
+        add_at(self._sums["llr"], positions, self._model.links.llrs(sent, hop, self._rng), rows)
 
     def decode(self) -> tuple[Bits, Array | None]:
         """Packets with their CRCs, and any iterations taken."""
-        if self._model._feeds_back:
-            return self._model._decode_all(self._evidence(), self.word.shape, self._code.mother)
-        return self._model._decode(self._sums["llr"], self._code.mother)
+        if self._model.modem.feedback:
+            return self._model.codec.decode_jointly(self._evidence(), self.word.shape, self._code.mother)
+        return self._model.codec.decode(self._sums["llr"], self._code.mother)
 
     def decide(self) -> Received:
-        return self._model._verdict(*self.decode())
+        return self._model.codec.verdict(*self.decode())
 
 
 class Decisions:

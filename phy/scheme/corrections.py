@@ -12,9 +12,10 @@ import numpy as np
 from ..code import Code
 from ..crc import Crc
 from ..ldpc.code import LdpcCode
+from ..modem.modem import Modem
 from ..redundancy import RateMatchedCode
 from ..trellis.convolutional import ConvolutionalCode
-from .choice import CodeChoice
+from .codec import Codec
 
 Values = Mapping[str, Any]
 
@@ -30,7 +31,7 @@ def _levels_db(values: Values) -> list[float]:
 
 
 def _in_block_fading(values: Values) -> bool:
-    return bool("block" in values["channel"] if "channel" in values else values.get("k_factor") is not None)
+    return bool("block" in str(values["channel"]) if values.get("channel") else values.get("k_factor") is not None)
 
 
 def _has_parts(values: Values) -> bool:
@@ -99,20 +100,27 @@ def _estimated_anew(values: Values) -> bool:
     return bool(values["estimation_error"] and _in_block_fading(values) and (is_held or is_alone))
 
 
-def corrected(scheme: CodeChoice, **changes: Any) -> str:
+def _missed_padding(values: Values, codec: Codec, modem: Modem) -> bool:
+    """Whether Eb/N0, or the energy that is reported, took known symbols to have the mean energy."""
+    length = codec.code.length(codec.packet_bits)
+    lengths = range(length // 4, length + 8) if _has_parts(values) else [length]
+    counts_energy = values.get("ebn0_db") is not None or "protocol" in values or "combining" in values
+    return counts_energy and any(modem.energy(each) != modem.symbols(each) for each in lengths[:8])
+
+
+def corrected(scheme: Any, **changes: Any) -> str:
     """The names of the corrections that touch a point, for its fingerprint. It is empty if none does.
 
     Args:
         scheme: The point.
-        changes: Parameters of a model that runs the scheme, beside its own or in their place.
+        changes: Parameters of a model that runs the scheme at an Es/N0, beside its own or in their place.
     """
     values = {name: getattr(scheme, name) for name in scheme.declarations()} | changes
-    code = scheme.built
-    crc = scheme.checksum
-    message_bits = scheme.bits + (crc.width if crc else 0)
+    codec = scheme.codec
     found = {
-        " guesses fail": _accepted_guesses(values, code, crc, message_bits),
-        " sure LLRs stay": _erased_sure_llrs(values, code),
+        " guesses fail": _accepted_guesses(values, codec.code, codec.crc, codec.packet_bits),
+        " sure LLRs stay": _erased_sure_llrs(values, codec.code),
+        " padding counts": not changes and _missed_padding(values, codec, scheme.modem),
         " one estimate a fade": _estimated_anew(values),
     }
     return "".join(name for name, applies in found.items() if applies)

@@ -1,17 +1,21 @@
 """Fading links that a model draws for itself, since its protocol acts on the fades."""
 
-from typing import Literal, NamedTuple, TypeAlias
+import functools
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...core.checks import Array
+from ...core.checks import Array, Bits, Llrs
 from ...sim import parameter
-from ..channels.channel import KnownFades, check_k_factor, named_channel
+from ..channels.channel import Channel
+from ..channels.model import HELP, ChannelChoice
 from ..modem.observation import Observation, estimated
-from ..sampling import fades, option
+from ..sampling.fades import DeepFades
+from .codec import Decoded
+from .over_channel import OverChannel
 from .receiver import Evidence
+from .scheme import carry_word, evidence
 
-FadingName = Literal["awgn", "rayleigh", "block-rayleigh", "rician", "block-rician"]
 #: Some of a batch's frames, or with slice(None) all of them.
 Rows: TypeAlias = Array | slice
 
@@ -40,81 +44,90 @@ class Hop(NamedTuple):
         return Hop(self.snr[rows], self.fade[rows], None if self.estimate is None else self.estimate[rows])
 
 
-class OverHops(fades.InBlockFading):
+class Links:
+    """A model's links, over which its scheme sends."""
+
+    def __init__(self, model: OverChannel) -> None:
+        self._model = model
+        self._channel = model.channel_model
+
+    @property
+    def add_snrs(self) -> bool:
+        """Whether copies of a signal are, to the receiver, exactly one copy at the sum of their SNRs."""
+        return self._model.modem.is_ideal and self._channel.is_gaussian
+
+    def draw(self, snr: float, frames: int, symbols: int, rng: np.random.Generator) -> Hop:
+        """Draw a link's fades, as the channel has them."""
+        fade = self._channel.gains((frames, symbols), rng, float(_decibels(snr)))
+        return Hop(np.full((frames, 1), snr, np.float32), np.ones((frames, 1), np.float32) if fade is None else fade)
+
+    def draw_for(self, snr: float, rows: Array, symbols: int, rng: np.random.Generator, deep: DeepFades | None) -> Hop:
+        """`draw` for these frames of a batch, or with a sampler fades that go into those frames' weights."""
+        if deep is None:
+            return self.draw(snr, len(rows), symbols, rng)
+        return Hop(np.full((len(rows), 1), snr, np.float32), deep.gains(snr, rows))
+
+    def lasting(self, hop: Hop, rng: np.random.Generator) -> Hop:
+        """A block fade for several sendings. The receiver estimates it once, so its error does not average out."""
+        if not (variance := self._model.modem.estimation_error):
+            return hop
+        return hop._replace(estimate=estimated(hop.fade, hop.fade.shape, variance, rng))
+
+    def _channel_of(self, hop: Hop) -> Channel:
+        return self._channel.with_fades(_decibels(hop.snr), hop.fade.astype(np.float32, copy=False))
+
+    def observe(self, symbols: Array, hop: Hop, rng: np.random.Generator) -> Observation:
+        """What the receiver has of symbols that were sent over a hop."""
+        observed = self._model.observe(symbols, self._channel_of(hop), rng)  # type: ignore[arg-type]
+        gain = observed.gain if hop.estimate is None else hop.estimate
+        return observed._replace(gain=hop.fade if gain is None else gain)
+
+    def llrs(self, word: Bits, hop: Hop, rng: np.random.Generator) -> Llrs:
+        """Those of bits that were sent over a hop."""
+        if hop.estimate is not None:
+            return self._model.demap(self.observe(self._model.modulate(word), hop, rng), word.shape[-1])
+        return self._model.transmit(word, self._channel_of(hop), rng)
+
+    def evidence(self, word: Bits, hop: Hop, rng: np.random.Generator) -> Evidence:
+        """`llrs` for a receiver with feedback."""
+        return evidence(self._model, word, self._channel_of(hop), rng)
+
+    def carry(self, word: Bits, hop: Hop, rng: np.random.Generator) -> Decoded:
+        """What a receiver makes of codewords that were sent over a hop."""
+        return carry_word(self._model, word, self._channel_of(hop), rng)
+
+
+def _decibels(snr: Array | float) -> Array:
+    return np.asarray(np.clip(10 * np.log10(np.maximum(snr, 1e-30, dtype=float)), -300, 300))
+
+
+class OverHops(OverChannel):
     """A scheme on links that share one kind of fading and one measure of SNR."""
 
-    channel: FadingName = parameter(default="block-rayleigh", help="Fading is per symbol, or per packet if block-")
-    k_factor: float | None = parameter(default=None, help="Direct over scattered power, if Rician", low=0)
+    channel: ChannelChoice = parameter(default="block-rayleigh", help=HELP)
     ebn0_db: float | None = parameter(default=None, help="Mean Eb/N0; 10 by default", low=-100, high=100, axis=True)
     esn0_db: float | None = parameter(default=None, help="Mean Es/N0, in its place", low=-100, high=100, axis=True)
 
     def check(self) -> None:
         super().check()
-        check_k_factor(self.channel, self.k_factor)
         if self.esn0_db is not None:
             self.refuse(("ebn0_db",), "a point that has esn0_db; give only one of them")
         elif self.ebn0_db is None:
             self.settle("ebn0_db", _USUAL_EBN0_DB)
 
-    def _snr(self, symbols: float) -> float:
-        """The mean Es/N0, not in dB, if Eb/N0 counts so many symbols for a payload."""
-        esn0_db = self.to_esn0_db(self.ebn0_db or 0, symbols) if self.esn0_db is None else self.esn0_db
-        return float(10 ** (esn0_db / 10))
-
-    @property
-    def _is_block(self) -> bool:
-        return self.channel.startswith("block")
-
-    def _hop(self, snr: float, frames: int, symbols: int, rng: np.random.Generator) -> Hop:
-        """Draw a link's fades, as the channel has them."""
-        fade = named_channel(self.channel, 0, self.mapper, self.k_factor).gains((frames, symbols), rng)
-        return Hop(np.full((frames, 1), snr, np.float32), np.ones((frames, 1), np.float32) if fade is None else fade)
-
-    def _check_sampling(self, sampling: str) -> None:
-        option.refuse_floor(sampling)
-        if sampling == "importance":
-            option.refuse(sampling, fades.why_not(self._is_block, self.k_factor))
-
-    def _hop_of(
-        self, snr: float, rows: Array, symbols: int, rng: np.random.Generator, deep: fades.DeepFades | None
-    ) -> Hop:
-        """`_hop` for these frames of a batch, or with a sampler fades that go into those frames' weights."""
-        if deep is None:
-            return self._hop(snr, len(rows), symbols, rng)
-        return Hop(np.full((len(rows), 1), snr, np.float32), deep.gains(snr, rows))
-
-    def _lasting(self, hop: Hop, rng: np.random.Generator) -> Hop:
-        """A block fade for several sendings. The receiver estimates it once, so its error does not average out."""
-        if not self.estimation_error:
-            return hop
-        return hop._replace(estimate=estimated(hop.fade, hop.fade.shape, self.estimation_error, rng))
-
-    def _channel_of(self, hop: Hop) -> KnownFades:
-        return KnownFades(
-            np.clip(10 * np.log10(np.maximum(hop.snr, 1e-30, dtype=float)), -300, 300),
-            self.mapper,
-            hop.fade.astype(np.float32, copy=False),
-        )
-
-    def _hear(self, symbols: Array, hop: Hop, rng: np.random.Generator) -> Observation:
-        heard = self.observe(symbols, self._channel_of(hop), rng)
-        return heard if hop.estimate is None else heard._replace(gain=hop.estimate)
-
-    def _hear_bits(self, word: Array, hop: Hop, rng: np.random.Generator) -> Array:
-        if hop.estimate is not None:
-            return self.demap(self._hear(self.modulate(word), hop, rng), word.shape[-1])
-        return self.transmit(word, self._channel_of(hop), rng)
-
-    def _hear_softly(self, word: Array, hop: Hop, rng: np.random.Generator) -> Evidence:
-        """`_hear_bits` for a receiver with feedback."""
-        return self._evidence(word, self._channel_of(hop), rng)
-
-    def _receive_bits(self, word: Array, hop: Hop, rng: np.random.Generator) -> tuple[Array, Array | None]:
-        """The packets that a receiver makes of codewords sent over a hop, and any iterations taken."""
-        return self._carry_word(word, self._channel_of(hop), rng)
+    @functools.cached_property
+    def links(self) -> Links:
+        """The links between its nodes."""
+        return Links(self)
 
     def frame_budget(self) -> int:
         return min(10**7, max(100, int(float(f"{2 * 10**8 / self.bits:.0e}"))))
+
+
+def mean_snr(model: OverHops, energy: float) -> float:
+    """The mean Es/N0, not in dB, if Eb/N0 counts so many times Es for a payload."""
+    esn0_db = model.to_esn0_db(model.ebn0_db or 0, energy) if model.esn0_db is None else model.esn0_db
+    return float(10 ** (esn0_db / 10))
 
 
 def amplified(first: Observation, factor: Array, second: Observation) -> Observation:

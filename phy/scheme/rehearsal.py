@@ -11,6 +11,8 @@ import numpy as np
 
 from ... import sim
 from ...core import checks, tables
+from ...sim.model import in_sweep
+from ...sim.parts import is_built_in
 
 _CLEAR_DB = 100.0
 _TRIALS = 16
@@ -26,7 +28,7 @@ _OF_THE_LINKS = ("direct_link", "combining", "rounds", "modulation", "precision"
 
 def _without_noise(model: sim.Model, changes: dict[str, Any]) -> dict[str, Any]:
     declared = model.declarations()
-    names = [name for name in declared if name in model._named and not (declared[name].axis or name in _OF_THE_NOISE)]
+    names = [name for name in declared if model.was_given(name) and not (declared[name].axis or name in _OF_THE_NOISE)]
     values = {name: getattr(model, name) for name in names} | changes
     if getattr(model, "probability", None) is not None:
         return values | {"probability": 0.0}
@@ -35,7 +37,7 @@ def _without_noise(model: sim.Model, changes: dict[str, Any]) -> dict[str, Any]:
 
 def _share_lost(kind: type[sim.Model], values: dict[str, Any]) -> float:
     """A loss counts only if a second trial shows one too, since a fade may be deep even at this SNR."""
-    model = kind._in_sweep(values)
+    model = in_sweep(kind, values)
 
     def trial(seed: int) -> float:
         outcome = model.simulate(np.random.default_rng(seed), min(_TRIALS, model.batch_size()))
@@ -64,6 +66,9 @@ def rehearse(model: sim.Model, content: str, **changes: Any) -> None:
     kind: Any = type(model)
     values = _without_noise(model, changes)
     if not kind.__module__.startswith("softhop.") or any(map(callable, values.values())):
+        return
+    named = [register.find(values.get(name)) for name, register in model.part_kinds.items()]
+    if not all(map(is_built_in, filter(None, named))):
         return
     objects = [value for value in values.values() if not isinstance(value, str | int | float | None)]
     lost = _share_lost(kind, values) if objects else _known_share_lost(kind, tuple(values.items()), content)

@@ -1,55 +1,54 @@
 """A transmitter and its receiver, in steps that a relay can work between."""
 
-import hashlib
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core import checks, streams
+from ... import sim
+from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.streams import Rng
-from ...sim import Outcome
-from ..channels.channel import Awgn, Channel
-from ..code import Code
-from ..crc import guesses
-from ..lanes import layout
-from ..lanes.fixed_point import fixed_format, received_llrs
-from ..llr import add_llrs, broadcast_prior
+from ...sim import parameter, parts
+from ..channels import snr
+from ..channels.awgn import Awgn
+from ..channels.channel import Channel
+from ..code import MAX_MESSAGE_BITS, Code
+from ..crc import Crc
+from ..family import CodeFamily, Frame
+from ..lanes.fixed_point import FixedPoint, fixed_format, received_llrs
+from ..lanes.precision import arithmetic_of
+from ..llr import add_llrs
 from ..loop.stage import Stage
+from ..modem.detectors import DETECTORS, as_detector, chosen_class
+from ..modem.modem import Modem
 from ..modem.modulation import Modulation
-from ..modem.observation import Observation, estimated
-from ..trellis.convolutional import ConvolutionalCode
-from ..trellis.list_viterbi import ListDecoded
-from . import corrections, rehearsal
-from .block_codes import is_matrix_file
-from .choice import named_interleaver
-from .modem_choice import ModemChoice
-from .receiver import Evidence, Receiver, together
+from ..modem.observation import Observation
+from ..modem.settings import MODEMS, OF_THE_RECEIVER, ModemSettings
+from . import corrections, families, rehearsal
+from .codec import Codec, Decoded, Received
+from .receiver import Evidence
+
+#: Sweeps name the same CRC at every point, and should warn about it only once.
+_parsed_crc = functools.lru_cache(maxsize=8)(Crc)
+
+#: A batch holds about this many coded bits, in whole vectors of frames.
+_BATCH_BITS = 2**19
+_MOST_FRAMES = 4096
+_WIDEST_VECTOR = 64
 
 
-class Received(NamedTuple):
-    """What a `Scheme` decoded.
-
-    Attributes:
-        bits: The payloads, (..., bits).
-        passed: Whether each passed its CRC, of shape (...). Without a CRC it is True.
-        iterations: The iterations that each took, of shape (...), or None if the decoder does not iterate.
-    """
-
-    bits: Bits
-    passed: Array
-    iterations: Array | None
-
-
-class Scheme(ModemChoice):
+class Scheme(sim.Model):
     """A CRC, a code, an interleaver and a modulation, with the receiver that undoes them.
 
-    `Ber` and the relay models are schemes, and a `net.Radio` holds one, so all take these parameters. `code`, `crc`,
-    `interleaver` and `modulation` may be objects. Codewords and their LLRs are always in the code's own order: the
-    bit interleaver is part of `modulate` and `demap`. `taps`, `precoder` and `feedback` switch it on.
+    `Ber` and the relay models are schemes, and a `net.Radio` holds one, so all take these parameters and
+    those of the parts that it holds: a code family, a modem and a detector. `code`, `crc`, `interleaver`, `modulation`
+    and `equaliser` may be objects.
+
+    Codewords and their LLRs are always in the code's own order: the bit interleaver is part of `modulate` and
+    `demap`. `taps`, `precoder` and `feedback` switch it on.
 
     `observe` applies the taps, and `demap` equalises once. `feedback` needs the symbols, so it acts in `receive` and
     `carry`, and not in `decide`.
@@ -63,24 +62,123 @@ class Scheme(ModemChoice):
         (array([[1, 0, 1, 1]], dtype=uint8), array([ True]))
     """
 
+    code: str | Code = parameter(default="171, 133", help="Generators, a name such as nr-ldpc, or a matrix file")
+    bits: int = parameter(
+        default=None, usual=1024, help="Message bits in a frame, before any CRC", low=1, high=MAX_MESSAGE_BITS
+    )
+    crc: str | int | Crc | None = parameter(default=None, help="12, 16, 24, 32, a name, or a polynomial such as 0x180F")
+
+    part_kinds: ClassVar[Mapping[str, parts.Kind]] = {"code": families.CODES, "modem": MODEMS, "equaliser": DETECTORS}
+
+    #: Parameters of codes that the model also reads for itself, and so takes whatever the code.
+    shared_parameters: ClassVar[tuple[str, ...]] = ()
+    #: Whether result files hold generators and CRCs as they were typed, and not in their standard spelling.
+    records_as_typed: ClassVar[bool] = False
+
     def check(self) -> None:
-        super().check()
+        if self.checksum and not self.records_as_typed:
+            self.settle("crc", str(self.checksum))
+        self.coded_bits  # noqa: B018
+        if self.checksum:
+            self.checksum._check_length("bits", self.bits)
+        if self._settings.feedback:
+            self.codec.require_soft_output(f"feedback = {self._settings.feedback}")
+            if self.codec.decoder == "hard-viterbi":
+                self.refuse(("feedback",), "the decoder hard-viterbi, which has no soft output")
+            if self.precision != "float32":
+                self.refuse(("feedback",), f"the precision {self.precision}: demappers and equalisers work in float32")
         if checks.overrides(self, Scheme, "transmit", "demap", "decide"):
             self.refuse(("feedback",), "a subclass with its own transmit, demap or decide, which feedback would bypass")
+
+    def unused(self) -> dict[str, str]:
+        found = {}
+        if not self.modem.has_memory and self.modem.detector.is_standard:
+            found["equaliser"] = "a channel without taps"
+        if not self.modem.uses_priors:
+            found["feedback"] = f"{self.mapper.name} with these labels and no taps, whose LLRs no prior can change"
+        elif not self.built.has_checks:
+            found["feedback"] = "the code 'uncoded', which has nothing to feed back"
+        return found
+
+    if TYPE_CHECKING:
+        # The parameters of held parts that models read.
+        decoder: str | None = None
+        iterations: int = 0
+        early_stop: str | None = None
+        precision: str = ""
+
+    @functools.cached_property
+    def checksum(self) -> Crc | None:
+        """The CRC, if there is one."""
+        return self.crc if self.crc is None or isinstance(self.crc, Crc) else _parsed_crc(self.crc)
+
+    @functools.cached_property
+    def _settings(self) -> ModemSettings:
+        settings = ModemSettings(**MODEMS.values_for(self, ModemSettings, "the modem"))
+        settings.settle()
+        MODEMS.settle(self, settings)
+        return settings
+
+    @functools.cached_property
+    def mapper(self) -> Modulation:
+        """The modulation."""
+        return self._settings.mapper
+
+    @functools.cached_property
+    def _chosen(self) -> tuple[Code, CodeFamily]:
+        frame = Frame(self.code, self.bits, self.checksum, self.mapper.bits_per_symbol)
+        code, family = families.build(self, frame, self.shared_parameters)
+        for name, spelling in () if self.records_as_typed else family.spellings.items():
+            self.settle(name, spelling)
+        return code, family
+
+    @functools.cached_property
+    def built(self) -> Code:
+        """The code."""
+        return self._chosen[0]
+
+    @property
+    def _family(self) -> CodeFamily:
+        """That of `built`, unless a subclass makes the code itself."""
+        code = self.built
+        return self._chosen[1] if "_chosen" in vars(self) else families.Given(code)
+
+    @functools.cached_property
+    def modem(self) -> Modem:
+        """The bit interleaver, the modulation, the taps and the detector."""
+        choice = self._settings.equaliser
+        label = f"the equaliser {parts.name_of(chosen_class(choice) or choice)}"
+        detector = as_detector(choice, **DETECTORS.values_for(self, chosen_class(choice), label))
+        if chosen_class(choice):
+            DETECTORS.settle(self, detector)
+        return self._settings.build(self.mapper, detector, self.built)
+
+    @functools.cached_property
+    def codec(self) -> Codec:
+        """The code with its CRC and its decoder."""
+        family = self._family
+        decoder = family.algorithm or self.decoder or "viterbi"
+        iterates = "iterations" in family.declarations()
+        return Codec(self.built, self.checksum, self.bits, decoder, self.modem.feedback, iterates)
+
+    @functools.cached_property
+    def coded_bits(self) -> int:
+        """The length of a codeword."""
+        return self.built.length(self.codec.packet_bits)
 
     @property
     def symbols(self) -> int:
         """The channel uses of a frame."""
-        return self._modem.symbols(self.coded_bits)
+        return self.modem.symbols(self.coded_bits)
 
     def to_esn0_db(self, ebn0_db: float, symbols: float | None = None) -> float:
         """The Es/N0 in dB that corresponds to an Eb/N0.
 
         Args:
             ebn0_db: The energy spent on a payload bit, over N0, in dB.
-            symbols: The symbols that a payload takes. By default they are those of one frame.
+            symbols: The energy of a payload's symbols, in units of Es. By default it is that of one frame.
         """
-        return ebn0_db + 10 * math.log10(self.bits / (self.symbols if symbols is None else symbols))
+        return snr.esn0_db(ebn0_db, self.bits / (self.modem.energy(self.coded_bits) if symbols is None else symbols))
 
     def packet(self, payload: ArrayLike) -> Bits:
         """Each payload followed by its CRC, if there is one.
@@ -101,19 +199,13 @@ class Scheme(ModemChoice):
         """
         return checks.bits("the encoder's output", self.built.encode(self.packet(payload)))
 
-    def _shuffled(self, values: Array) -> Array:
-        return named_interleaver("random", values.shape[-1]).interleave(values) if self.bit_interleaving else values
-
-    def _unshuffled(self, values: Array) -> Array:
-        return named_interleaver("random", values.shape[-1]).deinterleave(values) if self.bit_interleaving else values
-
     def modulate(self, word: ArrayLike) -> Array:
         """Interleave, if the scheme does, and map to symbols of unit mean energy.
 
         Args:
             word: Coded bits, (..., n), for any n.
         """
-        return self._modem.modulate(self._shuffled(checks.bits("word", word)))
+        return self.modem.modulate(checks.bits("word", word))
 
     def send(self, payload: ArrayLike) -> Array:
         """`encode` and `modulate`, giving symbols of shape (..., symbols).
@@ -123,28 +215,17 @@ class Scheme(ModemChoice):
         """
         return self.modulate(self.encode(payload))
 
-    @property
-    def _is_ideal(self) -> bool:
-        return self.estimation_error == 0 and self.snr_mismatch_db == 0
-
     def observe(self, symbols: ArrayLike, channel: Awgn, rng: Rng) -> Observation:
         """Pass symbols through a channel. The result holds the channel as this receiver estimates it.
 
         Args:
             symbols: Real or complex, (..., m).
-            channel: An `Awgn`, `Rayleigh` or `Rician` channel.
+            channel: An `Awgn` channel, or any subclass of it.
             rng: A seed or a generator.
         """
         if not isinstance(channel, Awgn):
             raise ValueError(f"channel must be Awgn, Rayleigh or Rician to carry symbols, got {checks.brief(channel)}")
-        rng = streams.generator(rng)
-        sent = self._modem.filtered(checks.array("symbols", symbols, "iufc"))
-        if self.estimation_error:  # An error in the phase lets in the noise of the other dimension.
-            sent = sent.astype(np.complex64)
-        received, gain = channel.propagate(sent, rng)
-        if self.estimation_error:
-            gain = estimated(gain, received.shape, self.estimation_error, rng)
-        return Observation(received, channel.noise_variance * 10 ** (-self.snr_mismatch_db / 10), gain)
+        return self.modem.observe(checks.array("symbols", symbols, "iufc"), channel, rng)
 
     def demap(self, observation: Observation, bits: int | None = None) -> Llrs:
         """The LLRs of the coded bits, deinterleaved, of shape (..., bits).
@@ -153,10 +234,7 @@ class Scheme(ModemChoice):
             observation: The received symbols and their channel.
             bits: The coded bits in a frame. By default they are those of a codeword.
         """
-        return self._demap(self.mapper, observation, self.coded_bits if bits is None else bits)
-
-    def _demap(self, mapper: Modulation, observation: Observation, bits: int) -> Llrs:
-        return self._unshuffled(self._modem_of(mapper).llrs(observation, bits))
+        return self.modem.llrs(observation, self.coded_bits if bits is None else bits)
 
     def detector(self, observation: Observation, bits: int | None = None) -> Stage:
         """The demapper or equaliser as a soft-in soft-out stage, which takes a priori LLRs of shape (frames, bits).
@@ -166,25 +244,7 @@ class Scheme(ModemChoice):
             bits: The coded bits in a frame. By default they are those of a codeword.
         """
         count = self.coded_bits if bits is None else checks.integer("bits", bits, 1)
-        return self._detector(self.mapper, observation._checked()._flattened(), count)
-
-    def _detector(self, mapper: Modulation, observation: Observation, bits: int) -> Stage:
-        stage = self._modem_of(mapper).detector(observation, bits)
-        return stage._behind(named_interleaver("random", bits)) if self.bit_interleaving else stage
-
-    def _sent_over(self, word: Bits, channel: Channel, rng: Rng) -> tuple[Modulation, Observation]:
-        """A channel's own modulation, and the observation of words that were sent with it."""
-        if not isinstance(channel, Awgn) or checks.overrides(channel, Awgn, "transmit", "receive"):
-            names = "estimation_error", "snr_mismatch_db", "taps", "precoder", "feedback"
-            self.refuse(names, "a channel that makes its own LLRs")
-        assert isinstance(channel, Awgn)
-        symbols = self._modem_of(channel.modulation).modulate(self._shuffled(word))
-        return channel.modulation, self.observe(symbols, channel, rng)
-
-    def _evidence(self, word: Bits, channel: Channel, rng: Rng) -> Evidence:
-        """`transmit` for a receiver with feedback, on words of shape (frames, n)."""
-        mapper, observation = self._sent_over(word, channel, rng)
-        return self._detector(mapper, observation._flattened(), word.shape[-1])
+        return self.modem.stage(observation._checked()._flattened(), count)
 
     def transmit(self, word: ArrayLike, channel: Channel, rng: Rng) -> Llrs:
         """`modulate`, `observe` and `demap` in one quicker step, with the channel's own modulation.
@@ -195,16 +255,14 @@ class Scheme(ModemChoice):
             rng: A seed or a generator.
         """
         sent = checks.bits("word", word)
-        if self._is_ideal and not self._modem.has_memory:
-            return self._unshuffled(channel.transmit(self._shuffled(sent), rng))
-        return self._demap(*self._sent_over(sent, channel, rng), sent.shape[-1])
+        if (llr := self.modem.fused(sent, channel, rng)) is not None:
+            return llr
+        modem, observation = sent_over(self, sent, channel, rng)
+        return modem.llrs(observation, sent.shape[-1])
 
-    @property
-    def _trellis_decoder(self) -> str:
-        """A subclass's own `decode` outranks a model's default."""
-        is_own = isinstance(self.built, ConvolutionalCode) and checks.overrides(self.built, ConvolutionalCode, "decode")
-        is_default = self.decoder == self.declared("decoder").default
-        return "viterbi" if self.decoder is None or (is_own and is_default) else self.decoder
+    @functools.cached_property
+    def _fixed(self) -> FixedPoint | None:
+        return fixed_format(arithmetic_of(self))
 
     def decide(self, llr: ArrayLike) -> Received:
         """Decode, and check the CRC.
@@ -212,7 +270,7 @@ class Scheme(ModemChoice):
         Args:
             llr: The LLRs of the coded bits, (..., coded_bits).
         """
-        return self._verdict(*self._decode(received_llrs("llr", llr, fixed_format(self._arithmetic))))
+        return self.codec.verdict(*self.codec.decode(received_llrs("llr", llr, self._fixed)))
 
     def receive(self, observation: Observation, other: ArrayLike | None = None) -> Received:
         """`demap` and `decide`, with any feedback from the decoder to the demapper.
@@ -221,50 +279,8 @@ class Scheme(ModemChoice):
             observation: The received symbols and their channel.
             other: Further LLRs of the coded bits, such as those of another copy, (..., coded_bits).
         """
-        return self._verdict(*self._receive(observation, None if other is None else checks.llrs("other", other)))
-
-    def _receive(self, observation: Observation, other: Llrs | None = None) -> tuple[Bits, Array | None]:
-        if self._feeds_back:
-            return self._iterate(self.mapper, observation, other)
-        llr = self.demap(observation)
-        return self._decode(llr if other is None else add_llrs(llr, other))
-
-    def _carry_word(self, word: Bits, channel: Channel, rng: np.random.Generator) -> tuple[Bits, Array | None]:
-        if self._feeds_back:
-            return self._iterate(*self._sent_over(word, channel, rng))
-        return self._decode(self.transmit(word, channel, rng))
-
-    def _receiver(self, detector: Stage, code: Code | None = None) -> Receiver:
-        return Receiver.of(detector, code or self.built, self._trellis_decoder, self.feedback)
-
-    def _decode_all(
-        self, parts: Sequence[Evidence], shape: tuple[int, ...], code: Code | None = None
-    ) -> tuple[Bits, Array | None]:
-        """`_decode` with feedback, for all that was heard of words of this shape, (frames, n)."""
-        return self._receiver(together(parts, shape[0], shape[1]), code).decide(self.checksum)
-
-    def _iterate(
-        self, mapper: Modulation, observation: Observation, other: Llrs | None = None
-    ) -> tuple[Bits, Array | None]:
-        """Run the loop on some groups of frames at a time: enough to repay the calls, and few enough for the cache."""
-        batch = observation.received.shape[:-1]
-        flat = observation._flattened()
-        length = self.coded_bits
-        packets = np.empty((len(flat.received), self._coded_input), np.uint8)
-        taken = np.zeros(len(packets), int)
-        known = None if other is None else broadcast_prior("other", other, (*batch, length)).reshape(-1, length)
-        for chunk in layout.chunks(len(packets), -(-length // 2)):
-            detector = self._detector(mapper, flat._of(chunk), length)
-            if known is not None:
-                detector = together([detector], detector.frames, length, known[chunk])
-            packets[chunk], iterations = self._receiver(detector).decide(self.checksum)
-            taken[chunk] = 0 if iterations is None else iterations
-        return packets.reshape(*batch, self._coded_input), taken.reshape(batch) if taken.any() else None
-
-    @property
-    def _adds_llrs(self) -> bool:
-        """Whether the sum of two copies' LLRs is as good as combining their symbols."""
-        return self.mapper.name in ("bpsk", "qpsk") and not self._modem.uses_priors and not self._modem.has_memory
+        further = None if other is None else checks.llrs("other", other)
+        return self.codec.verdict(*receive_word(self, observation, further))
 
     def believe(self, llr: ArrayLike) -> Llrs:
         """The decoder's a posteriori LLRs of the coded bits, (..., coded_bits).
@@ -273,17 +289,7 @@ class Scheme(ModemChoice):
             llr: Their channel LLRs, of the same shape.
         """
         received = checks.llrs("llr", llr)
-        return add_llrs(received, self.built._extrinsic(received, self._trellis_decoder))
-
-    def _decode(self, llr: Llrs, code: Code | None = None) -> tuple[Bits, Array | None]:
-        """Packets with their CRCs, and any iterations taken."""
-        return guesses.decided(code or self.built, llr, self._trellis_decoder, self.checksum)
-
-    def _verdict(self, packet: Bits, iterations: Array | None = None) -> Received:
-        if packet.shape[-1] != self._coded_input:
-            raise ValueError(f"the decoder must give {self._coded_input} bits a frame, got {packet.shape[-1]}")
-        passed = self.checksum.check(packet) if self.checksum else np.ones(packet.shape[:-1], bool)
-        return Received(packet[..., : self.bits], passed, iterations)
+        return add_llrs(received, self.built.extrinsic_with(received, self.codec.decoder))
 
     def carry(self, payload: Bits, channel: Channel, rng: np.random.Generator) -> Received:
         """The whole link: add the CRC, encode, send and decode.
@@ -295,58 +301,59 @@ class Scheme(ModemChoice):
         """
         if checks.overrides(self, Scheme, "decide"):
             return self.decide(self.transmit(self.encode(payload), channel, rng))
-        return self._verdict(*self._carry_word(self.encode(payload), channel, rng))
-
-    def _count(self, payload: Bits, received: Received, **measures: Any) -> Outcome:
-        """A frame fails if it is wrong or fails its CRC, and is `undetected` if it is wrong and passes."""
-        counted = Outcome.compare(payload, received.bits)
-        if self.checksum:
-            measures = {"undetected": counted.frame_errors & received.passed} | measures
-        failed = counted.frame_errors | ~received.passed
-        return Outcome(failed, bit_errors=counted.bit_errors, bits=self.bits, measures=measures)
-
-    @property
-    def _iterates(self) -> bool:
-        """Whether `iterations` went into building the code."""
-        return isinstance(self.code, str) and self.built._iterates
-
-    def _trellis_code(self, purpose: str) -> ConvolutionalCode:
-        """The code, for a protocol that cannot do without a trellis."""
-        if isinstance(self.built, ListDecoded):
-            raise ValueError(f"decoder = 'list' does not apply to {purpose}, which decodes two codes together")
-        if not isinstance(self.built, ConvolutionalCode):
-            shown = self.code if isinstance(self.code, str) and not (self.parallel or self.inner) else self.built
-            raise ValueError(
-                f"{purpose} needs a trellis: code must be one convolutional code, got {checks.brief(shown)}"
-            )
-        return self.built
+        return self.codec.verdict(*carry_word(self, self.encode(payload), channel, rng))
 
     def prepare(self, workers: int | None) -> None:
         rehearsal.rehearse(self, repr(self.built))
 
     def fingerprint(self) -> str:
-        return self._code_fingerprint() + corrections.corrected(self)
-
-    def _code_fingerprint(self) -> str:
-        """For a code of the user's own, what it makes of some fixed noisy frames: its name may hide a change."""
-        if is_matrix_file(self.code):
-            return repr(self.built)
-        if type(self.built).__module__.startswith(("softhop.phy", "softhop.net")):
-            return ""
-        rng = np.random.default_rng(0)
-        word = self.built.encode(streams.random_bits(rng, (16, self._coded_input)))
-        decoded = self.built.decode(Awgn(np.linspace(-9, 6, 16)[:, None]).transmit(word, rng))
-        seen = np.asarray(word, np.uint8).tobytes() + np.asarray(decoded, np.uint8).tobytes()
-        return hashlib.sha256(seen).hexdigest()
+        content = self._family.content or families.behaviour(self.built, self.codec.packet_bits)
+        return content + corrections.corrected(self)
 
     def uses_all_cores(self) -> bool:
         return self.built.uses_all_cores
 
     def batch_size(self) -> int:
-        is_slow = self.built._iterates or self._modem.tail > 2 or self.feedback > 16
+        is_slow = self.built.is_iterative or self.modem.tail > 2 or self._settings.feedback > 16
         work = self.coded_bits * (4 if is_slow else 1)
-        size = min(4096, max(1, 2**19 // work // 16) * 16) if work <= 2**19 else 8 if work <= 2**22 else 1
-        if self.precision == "float32" or self.coded_bits > 2**17:
+        if work <= _BATCH_BITS:
+            size = min(_MOST_FRAMES, max(1, _BATCH_BITS // work // 16) * 16)
+        else:
+            size = 8 if work <= 8 * _BATCH_BITS else 1
+        if self.precision == "float32" or self.coded_bits > _BATCH_BITS // 4:
             return size
-        # The widest vectors hold 64 frames, and frames that stop early need others waiting for their lanes.
-        return max(size + -size % 64, 256 if self.early_stop in ("agreement", "crc") and self.coded_bits < 2**15 else 0)
+        # Frames that stop early need others waiting for their lanes.
+        stops_early = self.early_stop in ("agreement", "crc") and self.coded_bits < _BATCH_BITS // 16
+        return max(size + -size % _WIDEST_VECTOR, 4 * _WIDEST_VECTOR if stops_early else 0)
+
+
+# The steps below go through a scheme's own methods, which a subclass may have replaced.
+
+
+def sent_over(scheme: Scheme, word: Bits, channel: Any, rng: Rng) -> tuple[Modem, Observation]:
+    """The modem with a channel's own modulation, and the observation of words that were sent with it."""
+    if not getattr(channel, "carries_symbols", False):
+        scheme.refuse((*OF_THE_RECEIVER, "equaliser"), "a channel that makes its own LLRs")
+    modem = scheme.modem.using(channel.modulation)
+    return modem, scheme.observe(modem.modulate(word), channel, rng)
+
+
+def evidence(scheme: Scheme, word: Bits, channel: Channel, rng: Rng) -> Evidence:
+    """`transmit` for a receiver with feedback, on words of shape (frames, n)."""
+    modem, observation = sent_over(scheme, word, channel, rng)
+    return modem.stage(observation._flattened(), word.shape[-1])
+
+
+def receive_word(scheme: Scheme, observation: Observation, other: Llrs | None = None) -> Decoded:
+    """`receive`, up to the packets with their CRCs."""
+    if scheme.modem.feedback:
+        return scheme.codec.iterate(scheme.modem, observation, other)
+    llr = scheme.demap(observation)
+    return scheme.codec.decode(llr if other is None else add_llrs(llr, other))
+
+
+def carry_word(scheme: Scheme, word: Bits, channel: Channel, rng: np.random.Generator) -> Decoded:
+    """`carry`, from the codewords to the packets with their CRCs."""
+    if scheme.modem.feedback:
+        return scheme.codec.iterate(*sent_over(scheme, word, channel, rng))
+    return scheme.codec.decode(scheme.transmit(word, channel, rng))

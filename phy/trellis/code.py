@@ -99,7 +99,7 @@ class TrellisCode(Code):
     def length(self, message_bits: int) -> int:
         return puncturing.sent_count(self._counts, self._steps(message_bits))
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         step, output = np.nonzero(puncturing.mask(self._keep, self._steps(message_bits)))
         is_systematic = np.isin(output, list(systematic_outputs(self).values()))
         return np.where(is_systematic | (step >= message_bits // self.inputs), 0, output + is_systematic.any())

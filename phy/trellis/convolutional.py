@@ -18,6 +18,9 @@ from .decoding import bcjr, soft_output, viterbi
 from .generators import Generators, Row
 from .siso import ALGORITHMS
 
+_EXTRA_DISTANCE = 30
+_QUICK_BRANCHES = 4096  # Beyond this the spectrum would take longer than a short simulation.
+
 
 class ConvolutionalCode(TrellisCode):
     """A binary convolutional code with any number of inputs and outputs, for frames of any length.
@@ -115,9 +118,9 @@ class ConvolutionalCode(TrellisCode):
     def _soft_algorithm(self) -> str:
         return "max-log" if self._fixed else "map"
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if decoder == "viterbi":
-            return super()._decide(llr, decoder)
+            return super().decode_with(llr, decoder)
         if decoder == "hard-viterbi":
             if self._fixed and (scale := self._fixed.scale) not in (None, 1):
                 raise ValueError(f"llr_scale = {scale} does not apply to the decoder hard-viterbi, which takes signs")
@@ -125,17 +128,43 @@ class ConvolutionalCode(TrellisCode):
             return viterbi(self, signs.astype(np.int8) if self._fixed else signs), None
         return bcjr(self, llr, algorithm=decoder).bits, None
 
-    def _extrinsic(self, llr: Llrs, decoder: str) -> Llrs:
+    def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
         if checks.overrides(self, ConvolutionalCode, "extrinsic"):
-            return super()._extrinsic(llr, decoder)
+            return super().extrinsic_with(llr, decoder)
         algorithm = decoder if decoder in ALGORITHMS else self._soft_algorithm
         return soft_output(self, llr, None, algorithm, coded=True, strict=False).coded_extrinsic
 
-    def _unpunctured(self, message_bits: int) -> tuple[Code, Array] | None:
+    def as_trellis(self) -> "ConvolutionalCode | None":
+        return None if checks.overrides(self, ConvolutionalCode, "encode") else self
+
+    def weight_spectrum(self, message_bits: int) -> tuple[Array, Array] | None:
+        return self.error_events(message_bits) if self._graph._weight.size <= _QUICK_BRANCHES else None
+
+    def error_events(self, message_bits: int) -> tuple[Array, Array] | None:
+        """`weight_spectrum` for a trellis of any size, over the error events up to 30 above the free distance.
+
+        It is None unless all paths start and end in state zero, and the code is not catastrophic.
+
+        Args:
+            message_bits: The message length k.
+        """
+        is_own = checks.overrides(self, ConvolutionalCode, "encode", "decode")
+        if is_own or self.termination != "zero" or self.is_catastrophic:
+            return None
+        self.length(message_bits)
+        paths, errors = _events(self) * -(-message_bits // (self.inputs * len(self._keep)))
+        return paths, errors
+
+    def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if self.puncture is None or type(self) is not ConvolutionalCode:
             return None
         sent = np.flatnonzero(puncturing.mask(self._keep, self._steps(message_bits)))
         return ConvolutionalCode._unchecked(self._matrix, self.termination)._at(self.precision), sent
+
+
+@functools.lru_cache(maxsize=16)
+def _events(code: ConvolutionalCode) -> Array:
+    return code._graph.enumerate_events(code.free_distance + _EXTRA_DISTANCE)
 
 
 def _parsed(text: str) -> Generators:

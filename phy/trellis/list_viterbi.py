@@ -215,11 +215,14 @@ class ListDecoded(ConvolutionalCode):
     def decode(self, llr: ArrayLike) -> Bits:
         return list_viterbi(self._plain, llr, self._crc, self._list_size)
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+    def as_trellis(self) -> None:
+        """The whole frame shares one list, so its errors are not single events."""
+
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         return self.decode(llr), None
 
-    def _unpunctured(self, message_bits: int) -> tuple[Code, Array] | None:
-        if (found := self._plain._unpunctured(message_bits)) is None:
+    def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
+        if (found := self._plain.mother_code(message_bits)) is None:
             return None
         mother, sent = found
         assert isinstance(mother, ConvolutionalCode)

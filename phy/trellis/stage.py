@@ -69,7 +69,7 @@ class Restarting(Function):
     """Any code with a soft output. Each turn decodes afresh, and its message has certain LLRs."""
 
     def __init__(self, code: Code, decoder: str, frames: int, length: int) -> None:
-        super().__init__(lambda llr: code._extrinsic(llr, decoder), frames, length, None)
+        super().__init__(lambda llr: code.extrinsic_with(llr, decoder), frames, length, None)
         self._code = code
         self._decoder = decoder
 
@@ -78,5 +78,5 @@ class Restarting(Function):
             super()._turn(inward)
 
     def _message(self) -> Llrs:
-        bits = self._code._decide(self._end.read(self._end.priors, self.frames), self._decoder)[0]
+        bits = self._code.decode_with(self._end.read(self._end.priors, self.frames), self._decoder)[0]
         return np.where(bits, np.float32(-np.inf), np.float32(np.inf))

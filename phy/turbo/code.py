@@ -129,13 +129,13 @@ class IterativeCode(Code):
         soft = self.decode_soft(llr)
         return soft.bits, soft.iterations
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if checks.overrides(self, IterativeCode, "decode"):
-            return super()._decide(llr, decoder)
+            return super().decode_with(llr, decoder)
         return self._decisions(llr)
 
     @property
-    def _iterates(self) -> bool:
+    def is_iterative(self) -> bool:
         return True
 
     def _last_extrinsics(self, llr: ArrayLike) -> tuple[Llrs, Llrs]:

@@ -63,7 +63,7 @@ class Concatenation(StagedCode):
         return f"Concatenation({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
 
     @property
-    def _iterates(self) -> bool:
+    def is_iterative(self) -> bool:
         return True
 
     def exchanged_bits(self, bits: ArrayLike) -> Bits:
@@ -109,9 +109,9 @@ class Concatenation(StagedCode):
             return found
         return np.hstack([outer.direct.read(outer.direct.extrinsics, len(frames)), found])
 
-    def _decide(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
+    def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if checks.overrides(self, Concatenation, "decode"):
-            return super()._decide(llr, decoder)
+            return super().decode_with(llr, decoder)
         frames = frames_of(llr, self.coded_bits)
         bits = np.empty((len(frames), self.message_bits), np.uint8)
         taken = np.empty(len(frames), int)

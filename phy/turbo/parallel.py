@@ -139,11 +139,11 @@ class ParallelCode(IterativeCode):
         self._check_length("message_bits", message_bits)
         return len(self._sent)
 
-    def _bit_classes(self, message_bits: int) -> Array:
+    def bit_classes(self, message_bits: int) -> Array:
         """The systematic bits and the tails, and then each code's parity outputs in turn, both codes alike."""
         classes = []
         for code in (self.first, self.second):
-            by_step = code._bit_classes(message_bits).reshape(-1, code.outputs)
+            by_step = code.bit_classes(message_bits).reshape(-1, code.outputs)
             if systematic_outputs(self.first):
                 by_step[: message_bits // code.inputs] = _parity_ranks(code)
             classes.append(by_step.ravel())
@@ -171,7 +171,7 @@ class ParallelCode(IterativeCode):
         found = self._coded_extrinsic(self.first, one, from_second), self._coded_extrinsic(self.second, two, for_second)
         return np.concatenate(found, axis=-1).take(self._sent, axis=-1)
 
-    def _unpunctured(self, message_bits: int) -> tuple[Code, Array] | None:
+    def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if self.puncture is None:
             return None
         mother = copy.copy(self)

@@ -66,8 +66,8 @@ class SerialCode(IterativeCode):
         self._check_length("message_bits", message_bits)
         return self.inner.length(len(self.interleaver))
 
-    def _bit_classes(self, message_bits: int) -> Array:
-        return self.inner._bit_classes(len(self.interleaver))
+    def bit_classes(self, message_bits: int) -> Array:
+        return self.inner.bit_classes(len(self.interleaver))
 
     def encode(self, bits: ArrayLike) -> Bits:
         return self.inner.encode(self.interleaver.interleave(self.exchanged_bits(bits)))
@@ -81,8 +81,8 @@ class SerialCode(IterativeCode):
         prior = self.interleaver.interleave(self._last_extrinsics(llr)[1])
         return self._coded_extrinsic(self.inner, checks.llrs("llr", llr), prior)
 
-    def _unpunctured(self, message_bits: int) -> tuple[Code, Array] | None:
-        punctured = self.inner._unpunctured(len(self.interleaver))
+    def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
+        punctured = self.inner.mother_code(len(self.interleaver))
         if punctured is None:
             return None
         mother = copy.copy(self)

@@ -158,12 +158,13 @@ def test_the_goodput_of_a_split():
         ("chunked", {"code": "bats", "degree": 3}),
     ],
 )
-def test_a_parameter_that_does_not_apply_is_refused(model, values):
+def test_a_parameter_that_does_not_apply_is_refused_unless_a_release_ran_it(model, values):
     name = list(values)[-1]
     kind = models.find(model)
     values = {"erasure": 0.1} | values
     for make in (lambda: kind(**values), lambda: sim.run(kind, values, max_frames=1, workers=1)):
-        with pytest.raises(ValueError, match=f"{name} .*does not apply"):
+        said = f"{name} .*does not apply"
+        with pytest.warns(match=said) if name in kind.tolerated_parameters else pytest.raises(ValueError, match=said):
             make()
     kind(**values | {name: kind.declared(name).default})
 
@@ -172,9 +173,11 @@ def test_a_sweep_may_set_what_only_some_of_its_points_use(cli):
     values = {"erasure": 0.2, "packet_code": ["rlnc", "mixed"], "mu": 7}
     assert [row["mu"] for row in run(50, **values)] == [7, 7]
     assert Scenario("multihop", values).first().packet_code == "rlnc"
-    with pytest.raises(ValueError, match="mu = 7 does not apply to the packet code rlnc"):
-        sim.run(models.Multihop, [{"erasure": 0.2, "mu": 7}, {"erasure": 0.2, "packet_code": "mixed", "mu": 6}])
-    assert "mu = 7 does not apply" in cli("send", ROOT / "LICENSE", "--out", "copy", "--set", "mu=7").err
+    with pytest.warns(match="mu = 7 does not apply to the packet code rlnc"):
+        sweeps = [{"erasure": 0.2, "mu": 7}, {"erasure": 0.2, "packet_code": "mixed", "mu": 6}]
+        sim.run(models.Multihop, sweeps, max_frames=1, workers=1)
+    done = cli("run", "multihop", "--set", "erasure=0.1", "--set", "mu=7", "--max-frames", 10)
+    assert (done.status, "warning: mu = 7 does not apply" in done.err) == (0, True)
 
 
 def test_the_shipped_scenarios_set_nothing_unused():

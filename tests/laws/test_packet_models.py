@@ -15,7 +15,7 @@ from softhop.experiments.models.over_radio import OverRadio
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-TABLE = str(ROOT / "tests" / "released" / "results" / "link.csv")
+TABLE = str(ROOT / "tests" / "released" / "results-0.1.0" / "link.csv")
 #: For each model, the small sizes that a draw chooses from, and the parameters that are always drawn.
 MODELS = {
     "multihop": ({"h": (4, 8, 13), "r": (0, 2, 5, 12, 30)}, ("packet_code", "topology")),

@@ -2,16 +2,23 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
+from released import own_parts
 from surface import surface
 
 from softhop import net, sim
 from softhop.experiments import models
 
 FOLDER = Path(__file__).parent
-RUNS = json.loads((FOLDER / "runs-0.1.0.json").read_text())
+VERSIONS = ("0.1.0", "0.2.0")
+RUNS = {
+    f"{version}/{case}": values
+    for version in VERSIONS
+    for case, values in json.loads((FOLDER / f"runs-{version}.json").read_text()).items()
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 NOT_ESTIMATES = ("seconds", "state", "version", "format")
 
@@ -32,7 +39,7 @@ def breaks(before, now):
             yield f"{name} is new and required"
 
 
-@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("version", VERSIONS)
 def test_every_name_and_argument_is_kept(version):
     api = json.loads((FOLDER / f"api-{version}.json").read_text())
     now = surface(sorted({name.split(":")[0] for name in api if ":" in name}))
@@ -64,17 +71,19 @@ def run(case, **options):
     return sim.run(models.find(model), parameters, errors=None, workers=1, **options)
 
 
-def stored(case, seed=5):
-    return FOLDER / "results" / f"{case}-seed-{seed}.csv"
+def stored(case, kind="seed-5"):
+    return FOLDER / f"results-{case}-{kind}.csv"
 
 
 def corrected_ends(row, wanted):
-    """The ends of a mean's interval that a release left outside the quantity's range, or without width."""
-    for name, (least, most, _) in json.loads(row["state"])["tally"].get("ranges", {}).items():
+    """The ends of a mean's interval that a release left outside the quantity's range, without width, or blind to
+    the extreme trials that a short run had not met.
+    """
+    for name, (least, most, extremes) in json.loads(row["state"])["tally"].get("ranges", {}).items():
         low, high = wanted[f"{name}_low"], wanted[f"{name}_high"]
-        if low == high or (least is not None and low < least):
+        if extremes or low == high or (least is not None and low < least):
             yield f"{name}_low"
-        if low == high or (most is not None and high > most):
+        if extremes or low == high or (most is not None and high > most):
             yield f"{name}_high"
 
 
@@ -88,8 +97,9 @@ def assert_same(results, expected):
 
 
 @pytest.fixture(autouse=True)
-def beside_a_table(tmp_path, monkeypatch):
-    shutil.copy(FOLDER / "results" / "link.csv", tmp_path)
+def beside_a_table(tmp_path, monkeypatch, request):
+    version = "0.2.0" if "0.2.0" in request.node.name else "0.1.0"
+    shutil.copy(FOLDER / f"results-{version}" / "link.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
@@ -103,7 +113,7 @@ def test_a_stored_file_resumes(case):
     path = shutil.copy(stored(case), "resumed.csv")
     frames = 2 * RUNS[case][2]
     resumed = run(case, max_frames=frames, out=path)
-    assert_same(resumed, sim.read(FOLDER / "results" / f"{case}-doubled.csv"))
+    assert_same(resumed, sim.read(stored(case, "doubled")))
     assert sim.read(path)["frames"].tolist() == [frames] * len(resumed)
 
 
@@ -114,13 +124,14 @@ def test_a_stored_file_merges_with_a_new_one(case):
     assert merged["frame_errors"].tolist() == (sim.read(stored(case))["frame_errors"] + new["frame_errors"]).tolist()
 
 
-@pytest.mark.parametrize("case", {model: case for case, (model, _, _) in RUNS.items()}.values())
+@pytest.mark.parametrize("case", {(case[:5], run[0]): case for case, run in RUNS.items()}.values())
 def test_a_stored_file_plots(case):
     sim.plot(sim.read(stored(case)), "figure.svg")
     assert "<path" in Path("figure.svg").read_text()
 
 
-def test_a_stored_link_table_opens():
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_link_table_opens(version):
     rows, table = sim.read("link.csv"), net.LinkTable.read("link.csv")
     assert table.loss(rows["esn0_db"][3]).value == pytest.approx(rows["fer"][3], rel=0.05)
 
@@ -132,3 +143,12 @@ def test_batches_and_budgets_are_kept(model, values, batch, budget):
     """A seed's counts follow from the sizes of the batches, and from where a point stops."""
     point = models.find(model)(**values)
     assert (point.batch_size(), point.frame_budget()) == (batch, budget)
+
+
+@pytest.mark.parametrize("case", own_parts.RUNS)
+def test_a_program_with_its_own_parts_keeps_its_counts_and_resumes(case):
+    path = shutil.copy(FOLDER / "results-0.2.0" / f"own-{case}.csv", "own.csv")
+    assert_same(own_parts.run(case), sim.read(path))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Python")  # Another version of Python compiles the program differently.
+        assert_same(own_parts.run(case, 192, out=path), own_parts.run(case, 192))

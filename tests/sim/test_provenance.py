@@ -217,7 +217,7 @@ class Plain(phy.Code):
     def encode(self, bits):
         return np.asarray(bits)
     def decode(self, llr):
-        return ((np.asarray(llr) < 0) | (np.asarray(llr) > 5000)).astype(np.uint8)
+        return ((np.asarray(llr) < 0) | (np.asarray(llr) > 5e15)).astype(np.uint8)
 """
 
 
@@ -233,7 +233,7 @@ def test_the_code_of_a_parameter_counts_even_where_a_probe_would_miss_the_edit(t
     run(USERS_CODE)
     run("# A remark.\n" + USERS_CODE)
     with pytest.raises(FileExistsError, match="parameters whose code or data have since changed"):
-        run(USERS_CODE.replace("5000", "6000"))
+        run(USERS_CODE.replace("5e15", "6e15"))
 
 
 def coin(chance, **members):

@@ -206,4 +206,4 @@ def test_a_packet_may_be_as_short_as_the_error_says():
 
 
 def test_a_relay_is_at_10_db_by_default():
-    assert (models.Relay().ebn0_db, models.Harq(code="uncoded", ebn0_db=0)._snr(1024)) == (10, 1)
+    assert (models.Relay().ebn0_db, models.Harq(code="uncoded", ebn0_db=0).ebn0_db) == (10, 0)

@@ -156,7 +156,7 @@ def test_mixing_nothing_is_rlnc(plain):
 def test_a_code_given_as_an_object_has_its_own_memory_and_fingerprint():
     plain, other = (models.Multihop(packet_code=codes.packet_code("rlnc", 6, 2, q=q), erasure=0.1) for q in (2, 16))
     assert plain.fingerprint() != other.fingerprint()
-    with pytest.raises(ValueError, match="no block waits for another"):
+    with pytest.warns(match="no block waits for another"):
         models.Multihop(packet_code=plain.packet_code, erasure=0.1, burst=2, warmup=3)
 
 

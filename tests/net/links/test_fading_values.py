@@ -1,5 +1,7 @@
 """Fading, the effective SNR and the links that use them, against quadrature and closed forms."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import assert_rate
@@ -207,21 +209,19 @@ def test_what_a_bit_lacks_of_full_information(modulation):
     assert 1 - effective.shortfall(at, modulation) == pytest.approx([information(x, points) for x in at], abs=3e-4)
 
 
-def test_a_fade_between_two_samples_is_scaled_to_unit_variance():
-    """At 16 samples a cycle, neighbours have the correlation J0(2 pi / 16)."""
-    fades = net.Fading(doppler=1 / 64).open(np.random.default_rng(0), 1)
-    fades._samples = np.array([[[1.0, 0, 0]], [[0, 1, 0]]])
-    weights = fades._correlated(4)[:, 0]
-    near = special.j0(2 * np.pi / 16)
-    assert (weights**2).sum(axis=0) + 2 * near * weights.prod(axis=0) == pytest.approx(1)
-    assert weights[1] / weights.sum(axis=0) == pytest.approx([0, 0.25, 0.5, 0.75])
+def test_slow_fades_have_unit_mean_power_at_every_packet(rng):
+    """They are interpolated between samples, and a point half way would else have 4% too little."""
+    powers = net.Fading(doppler=1 / 64).open(rng, 40_000).draw(4)[..., 0]
+    assert powers.mean(axis=0) == pytest.approx(1, abs=4 / 40_000**0.5)
 
 
-def test_a_run_holds_only_the_samples_that_it_still_needs(rng):
+def test_a_run_of_fades_does_not_grow_as_it_goes(rng):
     fades = net.Fading(doppler=0.01).open(rng, 1)
-    for _ in range(30):
+    fades.draw(7)
+    before = len(pickle.dumps(fades))
+    for _ in range(300):
         fades.draw(7)
-        assert fades._samples.shape[-1] == 2
+    assert len(pickle.dumps(fades)) < before + 100
 
 
 def test_a_stream_draws_its_fades_in_bounded_pieces(rng, monkeypatch):

@@ -136,7 +136,7 @@ def test_every_packet_model_runs_over_radio_links(name, link):
     [
         ({"link": "waveform"}, "radio links need esn0_db"),
         ({"esn0_db": 1, "erasure": 0.3}, "erasure = 0.3 does not apply"),
-        ({"esn0_db": 1, "doppler": 0.1}, "only to block-rayleigh"),
+        ({"esn0_db": 1, "doppler": 0.1}, "only to block fading"),
         ({"esn0_db": 1, "channel": "block-rician"}, "needs k_factor"),
         ({"esn0_db": 1, "link_code": "lte-turbo"}, "at most 6144"),
         ({"esn0_db": 1, "knows": True}, "without nested_with"),

@@ -190,6 +190,8 @@ def test_a_waveform_link_plans_with_the_table_of_its_options(measured):
     assert chosen.link(0, kind="waveform", floor=0.05, errors=20).loss_rate == pytest.approx(0.5)
     assert measured == [(80, 1e-3, 100), (80, 0.05, 20)]
     with pytest.raises(ValueError, match=r"'flor'.*did you mean 'floor'"):
+        chosen.link(0, flor=0.1)
+    with pytest.warns(match="flor is unknown.*did you mean 'floor'"):
         chosen.link(0, kind="waveform", flor=0.1)
 
 

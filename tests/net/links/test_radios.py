@@ -110,7 +110,7 @@ def test_a_packet_is_padded_to_fit_a_code_given_as_an_object(code, packet_bytes,
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: net.Radio(phy.lte_turbo(48), 7, crc=None), "make 56 bits, but the code carries only 48"),
+        (lambda: net.Radio(phy.lte_turbo(48), 7, crc=None), "make 56 bits, and the code takes at most 48"),
         (lambda: net.Radio("wifi-ldpc", 200), "at most 1620; that is 198 bytes beside"),
         (lambda: net.Radio("uncoded", 0), "packet_bytes must be between 1 and"),
         (lambda: net.WaveformLink(net.Radio(), 201), "esn0_db must be between -200 and 200,"),

@@ -41,6 +41,19 @@ def assert_gaussian(llr, bits, snr):
     assert towards.var() == pytest.approx(8 * snr, rel=4 * np.sqrt(2 / towards.size))
 
 
+def in_turn(frames, *fades):
+    """Block fading whose next draws for so many frames are these. Any other draw is of Rayleigh fading."""
+    waiting = list(fades)
+
+    class Scripted(phy.Awgn):
+        def gains(self, shape, rng):
+            if shape[0] == frames:
+                return np.full((frames, 1), waiting.pop(0))
+            return rng.rayleigh(0.5**0.5, (shape[0], 1))
+
+    return Scripted
+
+
 def db(ratio):
     return 10 * np.log10(ratio)
 
@@ -48,13 +61,14 @@ def db(ratio):
 @pytest.mark.parametrize("receiver", [{}, GENERAL])
 @pytest.mark.parametrize("gain", ["variable", "fixed"])
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
-def test_amplify_and_forward_in_known_fades(rng, monkeypatch, gain, modulation, receiver):
+def test_amplify_and_forward_in_known_fades(rng, gain, modulation, receiver):
     """The source has 70% of the energy, and the three fades are 0.5, 1.6 and 0.7."""
-    fades = iter([0.5, 1.6, 0.7])
-    monkeypatch.setattr(Relay, "_hop", lambda _, snr, frames, *__: steady(snr, next(fades), frames))
+    channel = in_turn(20, 0.5, 1.6, 0.7)
     links = {"esn0_db": db(1.5), "link_esn0_db": f"s>r1={db(2)}; r1>d={db(5)}", "source_share": 0.7}
     code = Watched()
-    Relay(code=code, bits=2000, modulation=modulation, gain=gain, **links, **receiver).simulate(rng, 20)
+    Relay(code=code, channel=channel, bits=2000, modulation=modulation, gain=gain, **links, **receiver).simulate(
+        rng, 20
+    )
     direct, up, down = 1.5 * 1.4 * 0.5**2, 2 * 1.4 * 1.6**2, 5 * 0.6 * 0.7**2
     total = direct + up * down / ((up if gain == "variable" else 2 * 1.4) + down + 1)
     assert_gaussian(code.heard[-1], code.sent[-1], total / (1 if modulation == "bpsk" else 2))
@@ -65,12 +79,11 @@ def steady(snr, fade, frames):
 
 
 @pytest.mark.parametrize("receiver", [{}, GENERAL])
-def test_analog_network_coding_in_known_fades(rng, monkeypatch, receiver):
-    fades = iter([1.5, 0.8, 0.6, 1.3])
-    monkeypatch.setattr(TwoWay, "_hop", lambda _, snr, frames, *__: steady(snr, next(fades), frames))
+def test_analog_network_coding_in_known_fades(rng, receiver):
+    channel = in_turn(20, 1.5, 0.8, 0.6, 1.3)
     code = Watched()
     links = {"esn0_db": db(3), "b_link_db": 5, "modulation": "qpsk"}
-    TwoWay(protocol="analog", code=code, bits=2000, **links, **receiver).simulate(rng, 20)
+    TwoWay(protocol="analog", channel=channel, code=code, bits=2000, **links, **receiver).simulate(rng, 20)
     up_a, up_b, down_a, down_b = 3 * np.array([1.5, 0.8, 0.6, 1.3]) ** 2 * [1, 10**0.5, 1, 10**0.5]
     from_a, from_b = code.sent[-1]
     assert_gaussian(code.heard[-2], from_b, up_b * down_a / (up_a + up_b + down_a + 1) / 2)
@@ -248,26 +261,14 @@ def test_the_joint_detectors_prior_is_the_relays_error_rate(monkeypatch, ebn0_db
         assert share == pytest.approx(special.erfc(10**-0.05) / 2, abs=4 * np.sqrt(0.1 / 20_000))
 
 
-@pytest.mark.parametrize(
-    ("values", "is_fused"),
-    [
-        ({}, True),
-        ({"channel": "awgn"}, True),
-        ({"channel": "rayleigh"}, False),
-        (GENERAL, False),
-        ({"bits": 15}, False),
-    ],
-)
-def test_steady_bpsk_takes_the_fused_path_with_both_amplitudes(rng, monkeypatch, values, is_fused):
-    """They are in units of the noise's deviation."""
-    amplitudes = []
-    monkeypatch.setattr(TwoWay, "_hop", lambda _, snr, frames, *__: steady(snr, 0.7, frames))
-    monkeypatch.setattr(
-        "softhop.phy.modem.superposition.transmit_bpsk", lambda _, *given: amplitudes.extend(np.abs(given[:2]).ravel())
+@pytest.mark.parametrize("channel", ["awgn", "block-rayleigh"])
+def test_physical_layer_coding_of_bpsk_errs_alike_on_its_fast_path(channel):
+    values = {"protocol": "physical", "code": "uncoded", "bits": 16, "esn0_db": 3, "b_link_db": 8, "channel": channel}
+    fast, general = (
+        TwoWay(**values, **receiver).simulate(np.random.default_rng(1), 20_000).measures["relay_errors"][:, 0]
+        for receiver in ({}, GENERAL)
     )
-    model = TwoWay(**{"protocol": "physical", "code": "uncoded", "bits": 16, "esn0_db": 3, "b_link_db": 8} | values)
-    model._xor_llrs(np.zeros((2, 1, model.bits), np.uint8), rng)
-    assert amplitudes == pytest.approx([0.7 * np.sqrt(2 * 10**level) for level in (0.3, 1.1)] * is_fused)
+    assert_rate(fast.sum(), len(fast), general.mean(), len(general))
 
 
 def test_each_frame_has_its_own_estimate_of_the_second_signals_gain(rng):
@@ -342,18 +343,19 @@ def test_a_destination_with_or_without_feedback_weighs_both_copies(receiver):
         assert_rate(found, 200, alone.frame_errors.mean(), 200)
 
 
-def test_a_source_that_is_alone_stays_in_its_fade_and_pays_for_its_second_part(rng, monkeypatch):
-    fades = iter([0.5, 1, 1])
-    monkeypatch.setattr(Relay, "_hop", lambda _, snr, frames, *__: steady(snr, next(fades), frames))
+def test_a_source_that_is_alone_stays_in_its_fade_and_pays_for_its_second_part(rng):
+    channel = in_turn(2, 0.5, 1, 1)
     heard = []
-    monkeypatch.setattr(
-        "softhop.phy.scheme.combining.Increments.hear", lambda _, hop, *rest: heard.append(hop.power[0, 0])
-    )
-    links = {"esn0_db": db(3), "source_relay_esn0_db": -90, "source_share": 0.6}
-    outcome = Relay(
-        protocol="coded", code="5, 7", termination="truncated", level=0.25, bits=8, crc=32, **links
-    ).simulate(rng, 2)
-    assert heard == pytest.approx([3 * 0.6 / 0.75 * 0.25, 3 * 0.4 / 0.25 * 0.25])
+
+    class Spy(Relay):
+        def transmit(self, word, channel, rng):
+            heard.append(np.max(0.5 / channel.noise_variance * channel.gains(word.shape, rng) ** 2))
+            return super().transmit(word, channel, rng)
+
+    links = {"esn0_db": db(3), "source_relay_esn0_db": -90, "source_share": 0.6, "channel": channel}
+    model = Spy(protocol="coded", code="5, 7", termination="truncated", level=0.25, bits=8, crc=32, **links)
+    outcome = model.simulate(rng, 2)
+    assert [heard[0], heard[-1]] == pytest.approx([3 * 0.6 / 0.75 * 0.25, 3 * 0.4 / 0.25 * 0.25])
     assert outcome.measures["energy_per_bit"].numerator == pytest.approx([3 * 80] * 2)
 
 

@@ -1,11 +1,14 @@
 """Which parameters the relay models take, which columns they add, and how coded cooperation parts a word."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from softhop import phy
 from softhop.phy.relays import Cooperative, Duplex, Harq, Multicast, Relay, TwoWay, parts
+from softhop.sim.model import in_sweep
 
 TURBO = {"code": "lte-turbo", "bits": 40}
 CODED = {"protocol": "coded", "crc": 16, "bits": 24}
@@ -39,14 +42,15 @@ def test_where_a_parameter_applies(model, setting, taken, refused):
     for values in taken:
         model(**setting | values)
     for values in refused:
-        with pytest.raises(ValueError):
+        # What the first release accepted is warned of, and all else is refused.
+        with warnings.catch_warnings(action="error"), pytest.raises((ValueError, UserWarning)):
             model(**setting | values)
 
 
 def test_a_refusal_names_what_makes_it_so():
-    with pytest.raises(ValueError, match=r"the scheme joint with b_code$"):
+    with pytest.warns(match="the scheme joint with b_code, and has no effect"):
         Duplex(scheme="joint", b_code="06, 13, 13", iterations=3)
-    with pytest.raises(ValueError, match=r"the scheme xor$"):
+    with pytest.warns(match="the scheme xor, and has no effect"):
         Duplex(scheme="xor", iterations=3)
     with pytest.raises(ValueError, match="link_esn0_db must be between -100 and 100,"):
         Relay(link_esn0_db="s>r1=101")
@@ -65,7 +69,7 @@ def test_a_subclass_with_its_own_simulation_may_use_any_parameter():
 def test_the_direct_protocol_passes_over_what_a_sweep_sets_for_relays(rng):
     values = {"protocol": "direct", "crc": 16, "bits": 30, "ebn0_db": 4}
     for_relays = {"source_share": 0.3, "direct_link": False, "on_demand": True}
-    plain, swept = (Relay._in_sweep(values | more).simulate(np.random.default_rng(1), 40) for more in ({}, for_relays))
+    plain, swept = (in_sweep(Relay, values | more).simulate(np.random.default_rng(1), 40) for more in ({}, for_relays))
     assert plain.bit_errors.tolist() == swept.bit_errors.tolist()
     assert 0 < plain.frame_errors.sum() < 40
 

@@ -94,7 +94,7 @@ def test_amplify_against_its_end_to_end_snr(rng, gain, selection, channel, direc
     assert results[0]["energy_per_bit"] == pytest.approx(DIRECT * slots / (1 - results[0]["fer"]))
     assert results[0]["throughput"] == pytest.approx((1 - results[0]["fer"]) / slots)
     if "block" in channel:
-        assert_rate((total < 1).sum(), 200_000, results[0]["fer_outage_bound"])
+        assert_rate((total < 1).sum(), 200_000, results[0]["fer_outage_approximation"])
 
 
 def test_copies_of_qam_symbols_are_combined_before_demapping():

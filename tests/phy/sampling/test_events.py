@@ -101,7 +101,7 @@ def test_the_ends_of_the_range(values):
         ({"decoder": "list", "crc": "8"}, "a list decoder"),
         ({"channel": "rayleigh", "precision": "int8"}, "coarse quantiser"),
         ({"channel": "rayleigh", "modulation": "qpsk", "decoder": "hard-viterbi"}, "not independent"),
-        ({"channel": "block-rician", "k_factor": 50}, "k_factor above 20"),
+        ({"channel": "block-rician", "k_factor": 50, "modulation": "8psk"}, "k_factor above 20"),
         ({"precision": "int8", "llr_width": 3}, "give llr_scale"),
         ({"bits": 10**6}, "states times steps"),
         ({"sampling": "floor"}, "for turbo and LDPC codes"),

@@ -41,7 +41,7 @@ def at_waterfall(code):
         ({"code": "wifi-ldpc"}, lambda: phy.wifi_ldpc(972, 1944)),
         ({"code": "wifi-ldpc", "bits": 540, "iterations": 6}, lambda: phy.wifi_ldpc(540, 648, iterations=6)),
         (
-            {"code": "nr-ldpc", "bits": 100, "modulation": "64qam", "redundancy_version": 3, "early_stop": None},
+            {"code": "nr-ldpc", "bits": 100, "modulation": "64qam", "redundancy_version": 3, "early_stop": "never"},
             lambda: phy.nr_ldpc(100, 204, bits_per_symbol=6, redundancy_version=3, stop=None),
         ),
         ({"code": FILE, "decoder": "min-sum"}, lambda: phy.LdpcCode(FILE, "min-sum", offset=0.5)),
@@ -74,14 +74,14 @@ def test_parameters_reach_the_code(values, expected):
     ("values", "message"),
     [
         ({"code": FILE, "bits": 100}, "bits must be 108 or left out"),
-        ({"code": FILE, "length": 100}, "length = 100 does not apply"),
+        ({"code": FILE, "length": 100}, "length must be between 108 and 324"),
         ({"code": "wifi-ldpc", "bits": 972, "crc": 16}, "with this crc.*nearest allowed is 956"),
         ({"code": "nr-ldpc", "list_size": 4}, "list_size = 4 does not apply"),
         ({"code": "nr-ldpc", "decoder": "sc"}, "Choose from: sum-product, min-sum"),
         ({"code": "nr-ldpc", "early_stop": "crc", "crc": 16}, "Choose from: syndrome, never"),
         ({"code": "polar", "precision": "int8"}, "precision = 'int8' does not apply"),
         ({"code": "polar", "decoder": "sc", "list_size": 4}, "does not apply to the decoder sc"),
-        ({"code": "nr-polar", "systematic": True}, "which the standard fixes"),
+        ({"code": "nr-polar", "systematic": True}, "does not apply to the code 'nr-polar'"),
         ({"code": "5, 7", "offset": 0.5}, "offset = 0.5 does not apply"),
     ],
 )

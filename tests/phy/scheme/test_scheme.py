@@ -1,7 +1,5 @@
 """A scheme's steps, its parameters in every model that takes one, and subclasses that change a part."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from helpers import assert_estimate, assert_rate
@@ -9,7 +7,6 @@ from scipy import integrate, special
 
 from softhop import net, phy, sim
 from softhop.experiments import models
-from softhop.experiments.commands.scheme_options import SchemeOptions
 from softhop.phy import relays
 from softhop.phy.redundancy import by_importance
 
@@ -51,9 +48,9 @@ def test_the_steps_add_up_to_the_whole(rng, values):
     np.testing.assert_array_equal(stepwise.passed, (whole.bits == payload).all(axis=1) & whole.passed)
 
 
-def test_every_model_and_command_has_the_schemes_parameters():
+def test_every_model_and_command_has_the_schemes_parameters(cli):
     names = set(phy.Scheme.declarations())
-    assert {field.name for field in dataclasses.fields(SchemeOptions)} == names
+    assert [name for name in names if f"--{name.replace('_', '-')} " not in cli("ber", "--help-all").out] == []
     radio = {name.removeprefix("link_") for name in models.Multihop.declarations()}
     assert names - radio == {"bits"}
 
@@ -118,10 +115,10 @@ def test_a_protocol_that_needs_a_trellis_says_so(model, protocol):
         model(scheme=protocol, **TURBO)
 
 
-def test_a_parameter_that_no_point_uses_is_refused():
-    with pytest.raises(ValueError, match=r"level = 0\.3 does not apply to the scheme nested"):
+def test_a_parameter_that_no_point_uses_is_named():
+    with pytest.warns(match=r"level = 0\.3 does not apply to the scheme nested"):
         relays.Cooperative(level=0.3)
-    with pytest.raises(ValueError, match="iterations = 2 does not apply to the scheme xor"):
+    with pytest.warns(match="iterations = 2 does not apply to the scheme xor"):
         relays.Duplex(scheme="xor", iterations=2)
     assert (
         len(
@@ -215,17 +212,25 @@ def test_a_subclass_is_not_bypassed(rng):
 
 
 def test_theory_refuses_what_it_does_not_know():
+    class Uniform(phy.Awgn):
+        def unit_noise(self, shape, rng):
+            return rng.uniform(-(3**0.5), 3**0.5, shape)
+
+    with pytest.raises(ValueError, match="define error_probability"):
+        phy.uncoded_ber(Uniform(3))
+    with pytest.raises(ValueError, match="defines weight_spectrum"):
+        phy.union_bound(phy.lte_turbo(40), phy.Awgn(1), 40)
+
+
+def test_a_law_that_gives_only_its_draws_gets_its_theory_from_them():
     class Nakagami(phy.Awgn):
         def gains(self, shape, rng):
             return np.sqrt(rng.gamma(2, 0.5, shape))
 
-    with pytest.raises(ValueError, match="channel must be a built-in one"):
-        phy.uncoded_ber(Nakagami(3))
-    with pytest.raises(ValueError, match="code must be a ConvolutionalCode for a union bound"):
-        phy.union_bound(phy.lte_turbo(40), phy.Awgn(1), 40)
     sent = np.zeros(200_000, np.uint8)
     expected = integrate.quad(lambda power: 4 * power * np.exp(-2 * power) * special.erfc(np.sqrt(power)) / 2, 0, 50)[0]
     assert_rate((Nakagami(0).transmit(sent, 1) < 0).sum(), len(sent), expected)
+    assert phy.uncoded_ber(Nakagami(0)) == pytest.approx(expected, rel=2e-3)
 
 
 def test_codes_that_a_result_could_not_tell_apart_are_refused():

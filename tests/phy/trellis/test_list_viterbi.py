@@ -61,7 +61,7 @@ def test_as_the_decoder_of_a_scheme(model, values):
     ("model", "values", "message"),
     [
         (phy.Ber, {"decoder": "list"}, "needs a crc"),
-        (phy.Ber, {"decoder": "map", "list_size": 4, "crc": "8"}, "with list_size, decoder"),
+        (phy.Ber, {"decoder": "map", "list_size": 4, "crc": "8"}, "list_size = 4 does not apply to the decoder map"),
         (phy.Ber, {"list_size": 4, "crc": "8", "precision": "int16"}, "does not apply to list Viterbi"),
         (phy.Ber, {"list_size": 65536, "crc": "8"}, "list_size must be"),
         (phy.Ber, {"list_size": 4, "crc": "8", "termination": "tail-biting", "bits": 10**5}, "path costs"),

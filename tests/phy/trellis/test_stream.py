@@ -99,13 +99,13 @@ def test_a_frame_that_stops_early_is_decoded_as_if_alone(rng, precision, stop):
 def test_batches_decoded_together_give_the_counts_of_single_ones(monkeypatch):
     values = {"code": "lte-turbo", "bits": 1024, "decoder": "max-log", "early_stop": "agreement", "ebn0_db": 0.8}
     sizes = []
-    together = phy.Ber._simulate_together
+    together = phy.Ber.simulate_together
     monkeypatch.setattr(
-        phy.Ber, "_simulate_together", lambda self, draws: sizes.append(len(draws)) or together(self, draws)
+        phy.Ber, "simulate_together", lambda self, draws: sizes.append(len(draws)) or together(self, draws)
     )
     first = sim.run(phy.Ber, values, errors=None, max_frames=1500, workers=1)
     assert max(sizes) > 1
-    monkeypatch.setattr(phy.Ber, "_batches_at_once", lambda self: 1)
+    monkeypatch.setattr(phy.Ber, "batches_at_once", lambda self: 1)
     second = sim.run(phy.Ber, values, errors=None, max_frames=1500, workers=1)
     for column in ("frames", "bit_errors", "iterations_used"):
         assert first[column][0] == second[column][0] > 0

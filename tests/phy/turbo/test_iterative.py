@@ -119,7 +119,7 @@ def test_infinite_llrs(rng, algorithm):
         (lambda: phy.lte_turbo(40, stop="crc"), "stop must be"),
         (lambda: phy.SerialCode("5, 7", "2/3", phy.Interleaver.random(9)), "interleaver has length 9"),
         (lambda: phy.ParallelCode("5, 7", "3, 1, 3; 1, 2, 2", phy.Interleaver.random(8)), "equally many inputs"),
-        (lambda: phy.Ber(code="lte-turbo", decoder="viterbi"), "iterative code, decoder 'viterbi'"),
+        (lambda: phy.Ber(code="lte-turbo", decoder="viterbi"), "lte-turbo', decoder 'viterbi'"),
         (lambda: phy.Ber(code="lte-turbo", early_stop="crc"), "needs a crc"),
         (lambda: phy.Ber(iterations=3), "iterations = 3 does not apply"),
     ],
