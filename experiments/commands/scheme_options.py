@@ -21,7 +21,7 @@ _INDENT = 22
 _OF_THE_COMMAND = ("ebn0_db", "esn0_db", "probability", "sampling")
 _EVERYDAY = ("code", "bits", "crc", "modulation", "channel")
 #: In a title, the values of these need no name beside them.
-_SPEAKING = ("modulation", "channel", "decoder", "precision", "labelling", "termination", "schedule")
+_SPEAKING = ("termination", "decoder", "schedule", "precision", "modulation", "labelling", "channel")
 _LONGEST_VALUE = 20
 _TEXT = Parameter(allow_leading_hyphen=True)
 
@@ -121,7 +121,7 @@ def title(typed: Typed, model: Any) -> str:
     usual = {"modulation": "bpsk", "channel": "awgn"}
     if "constellation" in fixed:
         del usual["modulation"]
-    for name in declared:
+    for name in dict.fromkeys([*_SPEAKING, *declared]):
         value = fixed.get(name, None if name in swept else usual.get(name))
         if value is None or name in ("code", "bits"):
             continue

@@ -124,7 +124,7 @@ def test_merge(cli):
     [
         (("--taps", "proakis-b", "--feedback", 2), "5,7, 8 bits, bpsk, awgn, taps proakis-b, feedback 2"),
         (("--modulation", "8psk", "--labelling", "set-partition"), "5,7, 8 bits, 8psk, set-partition, awgn"),
-        (("--constellation", "1 -2", "--precision", "int16,float32"), "5,7, 8 bits, own constellation, awgn"),
+        (("--constellation", "1 -2", "--precision", "int16,float32"), "5,7, 8 bits, awgn, constellation 1 -2"),
     ],
 )
 def test_a_plots_title_names_what_is_not_swept(cli, monkeypatch, options, title):
