@@ -5,6 +5,7 @@ chosen part those that this part declares, and refuses the others.
 """
 
 import dataclasses
+import inspect
 import re
 import types
 import typing
@@ -149,6 +150,10 @@ class Kind:
         self.parts[name] = part
         _history.append(name)
 
+    def remove(self, name: str) -> None:
+        del self.parts[name]
+        _history.append(name)
+
     def names(self) -> list[str]:
         """The words that choose a part."""
         return list(self.parts)
@@ -213,4 +218,9 @@ def made(make: Callable[..., _Made], label: str, *arguments: Any, **values: Any)
             values[name] = declared[name].checked(value)
         except ValueError as error:
             raise ValueError(f"for {label}, {error}") from None
+    try:
+        inspect.signature(make).bind(*arguments, **values)
+    except TypeError as error:
+        given = ", ".join([*map(checks.brief, arguments), *values]) or "no arguments"
+        raise ValueError(f"{label} is made from {given}, which does not suit its constructor: {error}") from None
     return make(*arguments, **values)

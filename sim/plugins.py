@@ -37,10 +37,13 @@ def register(part: _Part, name: str | None = None) -> _Part:
     Example:
         >>> from softhop import phy, sim
         >>> @sim.register
-        ... class Attenuated(phy.Awgn):
-        ...     loss_db: float = sim.parameter(default=3.0, help="Of the cable", low=0)
-        >>> phy.Ber(channel="attenuated", loss_db=6).loss_db
-        6.0
+        ... class Shadowed(phy.Awgn):
+        ...     share: float = sim.parameter(default=0.1, help="Of the symbols, which are lost", low=0, high=0.9)
+        ...
+        ...     def gains(self, shape, rng):
+        ...         return (rng.random(shape) > self.share) / (1 - self.share) ** 0.5
+        >>> phy.Ber(channel="block-shadowed", share=0.5).share
+        0.5
     """
     kind = _kind_of(part)
     if kind is None:
@@ -56,7 +59,8 @@ def _register_all(module: types.ModuleType, label: str) -> list[str]:
     """Register the public classes that a module defines. A base of another one there need not be complete."""
     own = [each for name, each in vars(module).items() if not name.startswith("_") and _kind_of(each)]
     own = [each for each in own if f"{each.__module__}.".startswith(f"{module.__name__}.")]
-    for each in own:
+    # A class that states its name outranks one that only happens to be called so.
+    for each in sorted(own, key=lambda each: "name" in vars(each)):
         is_base = inspect.isabstract(each) and any(issubclass(other, each) for other in own if other is not each)
         if not is_base and not any(each in kind.parts.values() for kind in parts.kinds()):
             register(each)

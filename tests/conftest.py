@@ -16,6 +16,17 @@ def own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_parts_left_behind():
+    """A part that one test registers is not there for the next."""
+    yield
+    from softhop.sim import parts
+
+    for kind in parts.kinds():
+        for name in [name for name, part in kind.parts.items() if not parts.is_built_in(part)]:
+            kind.remove(name)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)

@@ -9,7 +9,7 @@ from helpers import ROOT
 NEED_A_PEER = (ROOT / "interop" / "commpy.py", ROOT / "interop" / "sionna.py")  # tests/peers runs these.
 MODULES = [
     ".".join(["softhop", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
-    for layer in ("core", "sim", "phy", "codes", "exit", "net", "interop", "experiments")
+    for layer in ("core", "sim", "phy", "codes", "exit", "net", "interop", "experiments", "testing")
     for path in sorted((ROOT / layer).rglob("*.py"))
     if ">>>" in path.read_text("utf-8") and path not in NEED_A_PEER
 ]

@@ -3,7 +3,7 @@ import ast
 import networkx
 from helpers import ROOT
 
-LEVELS = {"core": 0, "sim": 1, "phy": 2, "codes": 2, "exit": 3, "net": 3, "interop": 3, "experiments": 4}
+LEVELS = {"core": 0, "sim": 1, "phy": 2, "codes": 2, "exit": 3, "net": 3, "interop": 3, "testing": 4, "experiments": 4}
 
 
 def imported_names(path):

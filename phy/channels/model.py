@@ -1,7 +1,6 @@
 """The register of channels, and the channel that a model's parameters choose from it."""
 
 import functools
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -93,10 +92,11 @@ class ChannelModel:
         """The channel at an Es/N0 in dB, or at its probability."""
         arguments = (level,) if self.worst_probability is not None else (level, modulation or self._modulation)
         try:
-            inspect.signature(self._make).bind(*arguments, **self._values)
+            channel = parts.made(self._make, self.label, *arguments, **self._values)
         except TypeError as error:
-            raise ValueError(f"{self.label} must take an Es/N0 in dB and a modulation: {error}") from None
-        channel = parts.made(self._make, self.label, *arguments, **self._values)
+            if "object.__init__" not in str(error):
+                raise
+            raise ValueError(f"{self.label} needs a constructor that takes an Es/N0 in dB and a modulation") from None
         if not isinstance(channel, Channel):
             raise ValueError(f"{self.label} must give a phy.Channel, got {checks.brief(channel)}")
         return in_blocks(channel, self._in_blocks) if self._in_blocks and isinstance(channel, Awgn) else channel
