@@ -131,6 +131,7 @@ class Outer(Component):
     Args:
         code: A convolutional code or its generators, or any code that defines `extrinsic`.
         algorithm: As for `phy.bcjr`. Any other code has its own decoder.
+        bits: The message length. By default it is the code's own, or else suits the frames that are asked for.
 
     Example:
         >>> from softhop import exit
@@ -138,9 +139,10 @@ class Outer(Component):
         [0.0, 0.5, 1.0]
     """
 
-    def __init__(self, code: phy.Code | str, algorithm: str = "map") -> None:
+    def __init__(self, code: phy.Code | str, algorithm: str = "map", *, bits: int | None = None) -> None:
         self._whole = code if isinstance(code, phy.Code) else as_code("code", code)
         self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self._bits = self._whole.message_bits if bits is None else checks.integer("bits", bits, 1)
         is_trellis = isinstance(self._whole, phy.ConvolutionalCode)
         self.label = f"outer {getattr(self._whole, 'generators', 'code')}"
         is_exact = is_trellis or getattr(code, "_algorithm", "max-log") != "max-log"
@@ -149,16 +151,16 @@ class Outer(Component):
     def _messages(self, rng: np.random.Generator, frames: int, length: int) -> Bits:
         """Messages whose codewords have about this length, unless the code has a length of its own."""
         code = self._whole
-        if isinstance(code, phy.ConvolutionalCode):
+        if isinstance(code, phy.ConvolutionalCode) and not self._bits:
             rate = code.inputs * len(code._keep) / code._keep.sum()
             size = max(1, round(length * rate / code.inputs)) * code.inputs
         else:
-            size = getattr(code, "message_bits", None) or max(1, round(length * code.rate(length)))
+            size = self._bits or max(1, round(length * code.rate(length)))
         return streams.random_bits(rng, (frames, size))
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         code = self._whole
-        if size := getattr(code, "message_bits", None):
+        if size := self._bits:
             frames = _whole_frames(frames * length, code.length(size))
         word = np.asarray(code.encode(self._messages(rng, frames, length)), np.uint8)
         if isinstance(code, phy.ConvolutionalCode):

@@ -149,7 +149,9 @@ class Receiver:
             first, second = constituents(model.built, self._link(db))  # type: ignore[arg-type]
         else:
             first = self._detector(db)
-            second = Outer(model.built, model.decoder if model.decoder in ("log-map", "max-log") else "map")
+            algorithm = model.decoder if model.decoder in ("log-map", "max-log") else "map"
+            size = None if model.built.as_trellis() else model.codec.packet_bits
+            second = Outer(model.built, algorithm, bits=size)
         key = repr((self._second_is_fixed or db, seed, options))
         if key not in self._seconds:
             self._seconds[key] = transfer_curve(second, seed=2 * seed + 1, **options)
