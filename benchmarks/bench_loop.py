@@ -75,7 +75,7 @@ def equalisers(rng):
     for taps, generators in PEERS.items():
         channel = phy.Isi(phy.Awgn(3), taps)
         code = phy.ConvolutionalCode(generators)
-        peer = Bcjr(code, 1024, "map", len(bits), has_outer=True).hear(phy.Awgn(0).transmit(code.encode(bits), rng))
+        peer = Bcjr(code, 1024, "map", len(bits), has_outer=True).observe(phy.Awgn(0).transmit(code.encode(bits), rng))
         ours, theirs = speeds(
             channel.detector(channel.observe(bits, rng), 1024), peer, rounds=max(5, 800 // code.states)
         )

@@ -117,7 +117,7 @@ class Parallel(Inner):
         bits, llr = self._sent(rng, frames, length)
         code = self._code
         direct = np.zeros(bits.shape, np.float32)
-        step, output = np.nonzero(puncturing.mask(code._keep, bits.shape[1] // code.inputs))
+        step, output = np.nonzero(puncturing.mask(code.sent_pattern, bits.shape[1] // code.inputs))
         for index, systematic in systematic_outputs(code).items():
             sent = np.flatnonzero(output == systematic)
             direct[:, step[sent] * code.inputs + index] = llr[:, sent]
@@ -152,7 +152,7 @@ class Outer(Component):
         """Messages whose codewords have about this length, unless the code has a length of its own."""
         code = self._whole
         if isinstance(code, phy.ConvolutionalCode) and not self._bits:
-            rate = code.inputs * len(code._keep) / code._keep.sum()
+            rate = code.inputs * len(code.sent_pattern) / code.sent_pattern.sum()
             size = max(1, round(length * rate / code.inputs)) * code.inputs
         else:
             size = self._bits or max(1, round(length * code.rate(length)))
@@ -294,7 +294,7 @@ class _Constituent(Component):
         llr = checks.llrs("llr", self._channel.transmit(code.encode(message), rng))
         if isinstance(code, Concatenation):
             stages = code._loop(llr).stages
-            return code.exchanged_bits(message), stages[1] if self._side else stages[0]._behind(code.interleaver)
+            return code.exchanged_bits(message), stages[1] if self._side else stages[0].behind(code.interleaver)
         decoder = code._loaded(llr)
         return code.exchanged_bits(message), lambda prior: decoder.respond(self._side, prior)
 

@@ -98,7 +98,7 @@ class Receiver:
         self._model = model
         code = model.built
         self._is_concatenated = isinstance(code, phy.IterativeCode | Concatenation) and not model.modem.feedback
-        has_nodes = isinstance(code, phy.LdpcCode) and is_resumable(code) and code._settings.decoder == "sum-product"
+        has_nodes = isinstance(code, phy.LdpcCode) and is_resumable(code) and code.settings.decoder == "sum-product"
         self._ldpc = code if has_nodes and isinstance(code, phy.LdpcCode) else None
         model.codec.require_soft_output("a chart")
         self._seconds: dict[str, Curve] = {}
@@ -162,7 +162,7 @@ class Receiver:
         if len(code.shortened):
             raise ValueError(f"the curves of an LDPC code's nodes do not cover shortened bits, got {code!r}")
         prior = options.get("prior", "gaussian")
-        degrees = np.bincount(code._graph.columns, minlength=code._graph.width)
+        degrees = np.bincount(code.graph.columns, minlength=code.graph.width)
         kinds: list[tuple[Any, Any]] = [(degrees[code.sent_positions], detector), (degrees[code.punctured], 0.0)]
         parts = [
             (own.sum() / degrees.sum(), nodes.variable_curve(nodes.by_edges(own), heard, prior=prior))
@@ -173,7 +173,7 @@ class Receiver:
             np.minimum(sum(share * getattr(part, name) for share, part in parts), 1)
             for name in ("extrinsic", "low", "high")
         )
-        check = nodes.check_curve(nodes.by_edges(np.diff(code._graph.starts)), prior=prior)
+        check = nodes.check_curve(nodes.by_edges(np.diff(code.graph.starts)), prior=prior)
         return Curve("variable nodes", check.prior, *mixed), check
 
     def curves(self, **options: Any) -> tuple[Curve, Curve]:
@@ -211,13 +211,13 @@ class Receiver:
 
     def _on_edges(self, code: phy.LdpcCode, detector: phy.Stage, payload: Bits) -> Iterator[float]:
         model = self._model
-        whole = code._encode(model.packet(payload), np.arange(code._graph.width))
-        truth = whole[:, code._graph.columns]
+        whole = code._encode(model.packet(payload), np.arange(code.graph.width))
+        truth = whole[:, code.graph.columns]
         stage = Propagation(code, 1, iterations=1)
         extrinsic = None
         for _ in range(1 + model.modem.feedback):
             llr = detector(extrinsic)
-            stage._take(llr)
+            stage.set_priors(llr)
             for _ in range(code.iterations):
                 yield (passed := mutual_information(stage.edge_messages()[1], truth, "histogram"))
                 extrinsic = stage(llr)

@@ -92,7 +92,7 @@ class Chain(_Trellis):
 
         def respond(prior: Llrs) -> Llrs:
             for stage in stages:
-                stage._take(None)
+                stage.set_priors(None)
             loop = Loop([*stages, Function(lambda _: prior, frames, bits.shape[1], None)], [*interleavers, None])
             loop.run([*range(count), count, count - 1, *one_pass * self._passes])
             return loop.extrinsic(count - 1, outward=True)
@@ -202,10 +202,10 @@ def simulate(
     else:
         message = word = _drawn(second, rng, frames, frame_bits)[0][:frames]
         last = _carrying(second, word, rng)
-        last._inner = last._outer
-        last._outer = None
+        last.inner = last.outer
+        last.outer = None
     shuffle = phy.Interleaver(rng.permutation(word.shape[1]))
     stages, interleavers = _stages(first, shuffle.interleave(word), rng)
     loop = Loop([*stages, last], [*interleavers, shuffle])
     information = traced(loop, checked_schedule(schedule, len(loop.stages), count), len(stages) - 1, word)
-    return Run(((last._message() < 0) != message).sum(axis=1), message.shape[1], Trajectory(information))
+    return Run(((last.posterior() < 0) != message).sum(axis=1), message.shape[1], Trajectory(information))

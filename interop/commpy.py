@@ -96,7 +96,7 @@ def to_commpy(code: phy.ConvolutionalCode | str) -> Any:
     """
     ours = as_code("code", code)
     coding = checks.extra("commpy.channelcoding", "commpy")
-    table = structure.build(ours._matrix, False)
+    table = structure.build(ours.polynomials, False)
     # Its constructor treats feedback and bit order in ways of its own, so it only makes room for our tables.
     theirs = coding.Trellis(np.array([0]), np.array([[1]]))
     theirs.k = ours.inputs

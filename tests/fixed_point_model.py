@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from softhop.phy.trellis.code import message_length
+
 RESCALE_EVERY = {"int16": 16, "int8": 4}
 
 
@@ -19,7 +21,7 @@ class Model:
     """Max-log BCJR and Viterbi decoding of a terminated or truncated code. Branch b leaves state b >> inputs."""
 
     def __init__(self, code, precision):
-        trellis = code._trellis
+        trellis = code.trellis
         self.code = code
         self.every = RESCALE_EVERY[precision]
         self.largest = np.iinfo(precision).max
@@ -34,11 +36,11 @@ class Model:
 
     def _channel(self, llr):
         """By step and checked bit: the LLRs, with punctured bits erased and the tail enforced; and which were sent."""
-        steps = self.code._message_bits(len(llr), "llr") // self.code.inputs + self.tail
+        steps = message_length(self.code, len(llr), "llr") // self.code.inputs + self.tail
         channel = np.zeros((steps, self.word_bits.shape[1]), int)
         channel[steps - self.tail :, self.code.outputs :] = self.largest
         sent = np.zeros(channel.shape, bool)
-        sent[:, : self.code.outputs] = np.resize(self.code._keep, (steps, self.code.outputs))
+        sent[:, : self.code.outputs] = np.resize(self.code.sent_pattern, (steps, self.code.outputs))
         channel[sent] = llr
         return channel, sent
 

@@ -89,7 +89,7 @@ def _joined(pieces: list[Value]) -> Value:
 
 
 @vectorised
-def _scatter(
+def scatter_rows(
     natural: Memory, columns: Value, slots: Memory, groups: Value, row_of: Memory, table_stride: Value,
     lanes: Memory, rows: Value, *, width: int, keeping: bool, stride: Value | None = None,
 ) -> Value:  # fmt: skip
@@ -115,7 +115,7 @@ def _scatter(
 
 
 @vectorised
-def _gather(
+def gather_rows(
     lanes: Memory, rows: Value, row_of: Memory, slots: Memory, groups: Value, natural: Memory, columns: Value,
     *, width: int,
 ) -> None:  # fmt: skip
@@ -161,7 +161,7 @@ def into_lanes(
     slots = in_order(len(frames), width) if slots is None else slots
     groups = len(slots) // width
     table_stride, rows = (row_of.shape[1], 0) if row_of.ndim == 2 else (0, lanes.shape[1])
-    if _scatter(
+    if scatter_rows(
         frames, frames.shape[1], slots, groups, row_of, table_stride, lanes, rows, width=width, keeping=keeping
     ):
         frame, column = np.argwhere(np.isnan(frames))[0]
@@ -174,7 +174,7 @@ def out_of_lanes(lanes: Array, row_of: Array, frames: Array, slots: Array | None
     width = lanes.shape[-1]
     slots = in_order(len(frames), width) if slots is None else slots
     if len(row_of) >= width:
-        _gather(lanes, lanes.shape[1], row_of, slots, len(slots) // width, frames, len(row_of), width=width)
+        gather_rows(lanes, lanes.shape[1], row_of, slots, len(slots) // width, frames, len(row_of), width=width)
         return
     padded = np.empty((len(slots), width), frames.dtype)
     out_of_lanes(lanes, np.resize(row_of, width), padded)

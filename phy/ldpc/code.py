@@ -110,7 +110,7 @@ class LdpcCode(Code):
         precision: Precision = "float32",
         stop: Literal["syndrome"] | None = "syndrome",
     ) -> None:
-        self._settings = checked_settings(decoder, schedule, iterations, scale, offset, precision, stop)
+        self.settings = checked_settings(decoder, schedule, iterations, scale, offset, precision, stop)
         marked: Array = np.empty(0, np.intp)
         if isinstance(matrix, str | os.PathLike):
             graph, marked = matrix_files.read(matrix, lifting)
@@ -118,15 +118,15 @@ class LdpcCode(Code):
             graph = matrix
         else:
             graph = Graph.of_matrix(matrix) if lifting is None else Graph.lifted(matrix, lifting)
-        self._graph = graph
+        self.graph = graph
         self.punctured = _frozen(np.union1d(marked, _positions("punctured", punctured, graph.width)))
         self.shortened = _positions("shortened", shortened, graph.width)
         if len(both := np.intersect1d(self.punctured, self.shortened)):
             raise ValueError(f"punctured and shortened must not share a column, got {both[0]} in both")
         self.sent_positions = _frozen(np.setdiff1d(np.arange(graph.width), np.r_[self.punctured, self.shortened]))
         self.coded_bits = len(self.sent_positions)
-        self._encoder = _shared_encoder(graph, self.shortened.tobytes())
-        self.message_positions = _frozen(self._encoder.message)
+        self.encoder = _shared_encoder(graph, self.shortened.tobytes())
+        self.message_positions = _frozen(self.encoder.message)
         self.message_bits = len(self.message_positions)
         self._decoders: dict[bool, Decoder] = {}
         if not self.message_bits:
@@ -142,40 +142,40 @@ class LdpcCode(Code):
 
     def __repr__(self) -> str:
         left_out = repr((self.punctured.tolist(), self.shortened.tolist()))
-        digest = hashlib.sha256((self._graph.digest + left_out).encode()).hexdigest()[:16]
-        return f"{type(self).__name__}(<({self.coded_bits}, {self.message_bits}) {digest}>, {self._settings})"
+        digest = hashlib.sha256((self.graph.digest + left_out).encode()).hexdigest()[:16]
+        return f"{type(self).__name__}(<({self.coded_bits}, {self.message_bits}) {digest}>, {self.settings})"
 
     def _fingerprinted(self) -> object:
         return type(self), repr(self), {name: each for name, each in vars(self).items() if name not in _DERIVED}
 
     def _with(self, settings: Settings) -> Self:
         other = copy.copy(self)
-        other._settings = settings
+        other.settings = settings
         other._decoders = {}
         return other
 
     @property
     def iterations(self) -> int:
-        return self._settings.iterations
+        return self.settings.iterations
 
     @property
     def matrix(self) -> Any:
         """The parity-check matrix, as a new `scipy.sparse.csr_array` of uint8, with every column."""
         from scipy import sparse
 
-        graph = self._graph
+        graph = self.graph
         parts = np.ones(len(graph.columns), np.uint8), graph.columns, graph.starts.astype(np.int32)
         return sparse.csr_array(parts, shape=(graph.height, graph.width), copy=True)
 
     @property
     def base(self) -> Array | None:
         """The shifts of a quasi-cyclic code, with -1 for a zero block. None for any other code."""
-        return None if self._graph.base is None else self._graph.base.copy()
+        return None if self.graph.base is None else self.graph.base.copy()
 
     @property
     def lifting(self) -> int | None:
         """The size of a block of a quasi-cyclic code. None for any other code."""
-        return None if self._graph.base is None else self._graph.lifting
+        return None if self.graph.base is None else self.graph.lifting
 
     def save(self, path: PathLike) -> None:
         """Write the parity-check matrix to a file.
@@ -185,7 +185,7 @@ class LdpcCode(Code):
         """
         if len(self.shortened):
             raise ValueError("a matrix file cannot mark shortened bits; save the code without them")
-        matrix_files.write(path, self._graph, self.punctured)
+        matrix_files.write(path, self.graph, self.punctured)
 
     def length(self, message_bits: int) -> int:
         if message_bits != self.message_bits:
@@ -199,7 +199,7 @@ class LdpcCode(Code):
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if not len(self.punctured):
             return None
-        mother = self._with(self._settings)
+        mother = self._with(self.settings)
         mother.punctured = self.punctured[:0]
         mother.sent_positions = np.union1d(self.sent_positions, self.punctured)
         mother.coded_bits = len(mother.sent_positions)
@@ -207,7 +207,7 @@ class LdpcCode(Code):
 
     def bit_classes(self, message_bits: int) -> Array:
         """Message bits first, and then parity bits, those in the most checks first."""
-        degrees = np.bincount(self._graph.columns, minlength=self._graph.width)
+        degrees = np.bincount(self.graph.columns, minlength=self.graph.width)
         classes = 1 + degrees.max() - degrees
         classes[self.message_positions] = 0
         return np.asarray(classes[self.sent_positions])
@@ -217,18 +217,16 @@ class LdpcCode(Code):
 
     def _encode(self, bits: ArrayLike, columns: Array) -> Bits:
         message = checks.bits("bits", bits)
-        words = self._encoder.encode(frames_of(message, self.message_bits, "bits"), columns)
+        words = self.encoder.encode(frames_of(message, self.message_bits, "bits"), columns)
         return words.reshape(*message.shape[:-1], len(columns))
 
     def _decoder(self, is_soft: bool) -> Decoder:
         """The soft one takes an LLR for every column but the shortened ones, and gives the extrinsics of all."""
         if is_soft not in self._decoders:
-            columns = np.arange(self._graph.width)
+            columns = np.arange(self.graph.width)
             given = np.setdiff1d(columns, self.shortened) if is_soft else self.sent_positions
             wanted = columns if is_soft else self.message_positions
-            self._decoders[is_soft] = Decoder(
-                self._graph, self._settings, given, self.shortened, wanted, is_soft=is_soft
-            )
+            self._decoders[is_soft] = Decoder(self.graph, self.settings, given, self.shortened, wanted, is_soft=is_soft)
         return self._decoders[is_soft]
 
     def decode(self, llr: ArrayLike) -> Bits:
@@ -241,8 +239,8 @@ class LdpcCode(Code):
         return self._decided_by(self._decoder(False), self.coded_bits, llr)
 
     def _decided_by(self, decoder: Decoder, length: int, llr: ArrayLike) -> tuple[Bits, Array]:
-        received = received_llrs("llr", llr, fixed_format(self._settings.precision))
-        bits, taken = decoder(frames_of(received, length), self._settings.stop is not None)
+        received = received_llrs("llr", llr, fixed_format(self.settings.precision))
+        bits, taken = decoder(frames_of(received, length), self.settings.stop is not None)
         return bits.reshape(*received.shape[:-1], self.message_bits), np.abs(taken).reshape(received.shape[:-1])
 
     def decode_soft(self, llr: ArrayLike, prior: ArrayLike | None = None) -> LdpcOutput:
@@ -256,7 +254,7 @@ class LdpcCode(Code):
             `extrinsic`, `posterior` and `bits` of shape (..., k), `coded_extrinsic` of shape (..., n), `iterations`
             and `satisfied` of shape (...), and `columns`, the posterior of every column of the matrix.
         """
-        return self._believe(llr, prior, self._settings.stop is not None)
+        return self._soft_output(llr, prior, self.settings.stop is not None)
 
     def extrinsic(self, llr: ArrayLike) -> Llrs:
         """The extrinsic LLRs of the coded bits after all the iterations, with no early stop.
@@ -264,13 +262,13 @@ class LdpcCode(Code):
         Args:
             llr: The LLRs of the coded bits, (..., n).
         """
-        return self._believe(llr, None, stops=False).coded_extrinsic
+        return self._soft_output(llr, None, stops=False).coded_extrinsic
 
-    def _believe(self, llr: ArrayLike, prior: ArrayLike | None, stops: bool) -> LdpcOutput:
+    def _soft_output(self, llr: ArrayLike, prior: ArrayLike | None, stops: bool) -> LdpcOutput:
         received = checks.llrs("llr", llr)
         batch = received.shape[:-1]
         message = self.message_positions
-        evidence = np.zeros((math.prod(batch), self._graph.width), np.float32)
+        evidence = np.zeros((math.prod(batch), self.graph.width), np.float32)
         evidence[:, _as_slice(self.sent_positions)] = frames_of(received, self.coded_bits)
         own = evidence[:, _as_slice(message)].copy()
         priors = None
@@ -290,7 +288,7 @@ class LdpcCode(Code):
 
 
 #: Attributes that follow from what the repr holds.
-_DERIVED = ("_graph", "_encoder", "_decoders")
+_DERIVED = ("graph", "encoder", "_decoders")
 
 
 def _as_slice(columns: Array) -> slice | Array:

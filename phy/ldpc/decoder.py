@@ -110,7 +110,7 @@ class Decoder:
         is_dense = is_exact and self._degree > UNSCALED_DEGREE
         is_layered = settings.schedule == "layered"
         is_large = graph.lifting == 1 and graph.width * 4 * LANES > _CACHE_BYTES
-        self._variant = kernels.Variant(is_exact, is_layered, is_soft, is_dense, settings.scale != 1, is_large)
+        self.variant = kernels.Variant(is_exact, is_layered, is_soft, is_dense, settings.scale != 1, is_large)
 
     def __call__(self, frames: Array, stops: bool) -> tuple[Array, Array]:
         """The outputs for frames that may hold NaN, and each one's iterations.
@@ -119,7 +119,7 @@ class Decoder:
         """
         settings = self._settings
         size = len(frames) * len(self._wanted)
-        room = np.empty(size + 64, self._dtype if self._variant.is_soft else np.uint8)
+        room = np.empty(size + 64, self._dtype if self.variant.is_soft else np.uint8)
         taken = np.zeros(len(frames), np.int64)
         unit = (self._format.scale or 1) if self._format and frames.dtype.kind == "f" else 1
         offset = min(math.floor(settings.offset * unit + 0.5), self._certain) if self._fixed else settings.offset
@@ -127,7 +127,7 @@ class Decoder:
         if len(frames):
             run(frames, np.array([settings.iterations, stops, settings.scale, offset], float), room, taken)
         out = room[:size].reshape(len(frames), len(self._wanted))
-        return (out / np.float32(unit) if self._fixed and self._variant.is_soft else out), taken
+        return (out / np.float32(unit) if self._fixed and self.variant.is_soft else out), taken
 
     def _fills_with_checks(self, frames: int, stops: bool) -> bool:
         """Whether checks in the lanes are likely to be quicker. The results are the same."""
@@ -143,26 +143,26 @@ class Decoder:
         fixed = self._format if frames.dtype.kind == "f" else self._fixed
         return fixed._levels("llr", frames[chunk], chunk.start)[0] if fixed else frames[chunk]
 
-    def _workspace(self, schedule: schedules.Schedule) -> tuple[Array, Array]:
+    def workspace(self, schedule: schedules.Schedule) -> tuple[Array, Array]:
         edges = len(schedule.reads)
         size = schedule.size + self._width
         sizes = np.array([len(schedule.layers), edges, schedule.home_size, size, self._degree])
         return sizes, layout.empty(2 * size // self._width + edges + 5 * self._degree, dtype=self._dtype)
 
     @functools.cached_property
-    def _frame_schedule(self) -> tuple[schedules.Schedule, Array]:
+    def frame_schedule(self) -> tuple[schedules.Schedule, Array]:
         """With it, the columns that are erased."""
         erased = np.setdiff1d(np.arange(self._graph.width), np.r_[self._given, self._zeros])
         return schedules.with_frames_in_lanes(self._graph, self._width), erased
 
     def _by_group(self, frames: Array, settings: Array, room: Array, taken: Array) -> None:
-        schedule, erased = self._frame_schedule
+        schedule, erased = self.frame_schedule
         count = len(self._wanted)
-        sizes, work = self._workspace(schedule)
+        sizes, work = self.workspace(schedule)
         chunks = list(layout.chunks(len(frames), 2 * self._graph.width, self._width))
         groups = layout.group_count(chunks[0].stop, self._width)
         lanes = layout.empty(groups, self._graph.width, dtype=self._dtype)
-        soft = layout.empty(groups, count, dtype=self._dtype) if self._variant.is_soft else None
+        soft = layout.empty(groups, count, dtype=self._dtype) if self.variant.is_soft else None
         words = np.empty(count, np.int64)
         for chunk in chunks:
             for columns, llr in ((erased, 0), (self._zeros, self._certain)):
@@ -173,7 +173,7 @@ class Decoder:
             present = chunk.stop - chunk.start
             kernels.decode_groups(
                 schedule.layers, schedule.reads, sizes, work, settings, lanes, present, self._wanted, count, words,
-                out if soft is None else soft, taken[chunk], variant=self._variant,
+                out if soft is None else soft, taken[chunk], variant=self.variant,
             )  # fmt: skip
             if soft is not None:
                 layout.out_of_lanes(soft, layout.row_numbers(count), out[: present * count].reshape(present, count))
@@ -196,7 +196,7 @@ class Decoder:
     def _by_frame(self, frames: Array, settings: Array, room: Array, taken: Array) -> None:
         schedule, template, loads, unloads = self._check_schedule
         count = len(self._wanted)
-        sizes, work = self._workspace(schedule)
+        sizes, work = self.workspace(schedule)
         received = layout.zeros(schedule.size // self._width + 1, dtype=self._dtype)
         work[: 2 * len(received)] = 0  # Spare lanes compute on whatever is there.
         staged = template.copy()
@@ -209,5 +209,5 @@ class Decoder:
             kernels.decode_frames(
                 *schedule[:4], sizes, work, settings, self._graph.lifting, received, levels, *levels.shape, staged,
                 loads, len(loads), unloads, len(unloads), room[first * count :], count, taken[chunk],
-                variant=self._variant,
+                variant=self.variant,
             )  # fmt: skip

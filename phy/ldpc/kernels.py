@@ -46,7 +46,7 @@ class Variant(NamedTuple):
     is_large: bool
 
 
-def _tidied(llr: Value) -> Value:
+def tidied(llr: Value) -> Value:
     """Finite floats within what messages can outweigh, and no negative zero, whose sign would be taken for a 1."""
     if llr.dtype != "float32":
         return llr
@@ -54,7 +54,7 @@ def _tidied(llr: Value) -> Value:
 
 
 @dataclasses.dataclass
-class _Decoder:
+class LaneDecoder:
     """The decoder of a group of frames, or of one frame.
 
     `input` holds the channel's LLRs at their homes, and the layered schedule adds to it in place. `work` has room for
@@ -87,7 +87,7 @@ class _Decoder:
         self.scratch = self.incoming + self.degree
         self.zero = constant(0, self.work.dtype, width)
 
-    def _fill(self, target: Memory, size: Value, source: Memory | None = None) -> None:
+    def fill(self, target: Memory, size: Value, source: Memory | None = None) -> None:
         for place in loop(size, step=self.width):
             target.store(place, self.zero if source is None else source.load(place, self.width))
 
@@ -102,7 +102,7 @@ class _Decoder:
             first.value = start + self.layers[2 * layer + 1] * degree
             known = select((degree >= min(unrolled, default=1)) & (degree <= max(unrolled, default=0)), degree, 0)
             for case in cases(known, (0, *unrolled)):
-                for edge in _while_below(start, first.value, degree, goes_on):
+                for edge in while_below(start, first.value, degree, goes_on):
                     yield edge, case or degree
             if self.lifting is not None and written is not None:
                 for index in loop(start + degree, start=start):
@@ -114,11 +114,11 @@ class _Decoder:
             return rules.SumProduct(self.width, {} if is_unrolled else self.scratch, self.variant.is_dense)
         return rules.MinSum(self.offset, self.scale)
 
-    def _iterate(self, is_first: Value) -> None:
+    def iterate(self, is_first: Value) -> None:
         """The first iteration reads `silence` for the old messages, which saves clearing them."""
         is_layered = self.variant.is_layered
         if not is_layered:
-            self._fill(self.sums, self.home_size, self.input)
+            self.fill(self.sums, self.home_size, self.input)
         for first, degree in self._checks(self.posteriors if is_layered else self.sums, unrolled=_UNROLLED):
             rule = self._rule(isinstance(degree, int))
             old = self.messages + select(is_first, self.sizes[1], first)
@@ -143,7 +143,7 @@ class _Decoder:
                     total, before = held.get(edge) or (self.posteriors.load(sources[edge], self.width), old[edge])
                     self._send(self.posteriors, first + edge, total, reply, before)
         if not is_layered:
-            self._fill(self.posteriors, self.home_size, self.sums)
+            self.fill(self.posteriors, self.home_size, self.sums)
 
     def _send(self, target: Memory, edge: Value, total: Value, message: Value, before: Value | None = None) -> None:
         """Add a message to a bit's total, in place of the one `before` if that is still in it.
@@ -158,7 +158,7 @@ class _Decoder:
         self.messages[edge] = message
         target.store(address, after)
 
-    def _failing(self, watched: Value) -> Value:
+    def failing_lanes(self, watched: Value) -> Value:
         """The watched lanes in which a check fails. The search ends once that is all of them, or with one frame any."""
         found = Variable(constant(0, "int64"))
         goes_on = Variable(watched.differs(0))
@@ -174,7 +174,7 @@ class _Decoder:
         """The posteriors, or for soft output the extrinsics: the sum of the messages to each bit."""
         if not self.variant.is_soft:
             return self.posteriors
-        self._fill(self.sums, self.home_size)
+        self.fill(self.sums, self.home_size)
         for first, degree in self._checks(self.sums):
             for edge in loop(first + degree, start=first):
                 total = add(self.sums.load(self.reads[edge], self.width), self.messages[edge])
@@ -183,24 +183,24 @@ class _Decoder:
 
     def run(self, lanes: Value, finish: _Finish) -> None:
         """Iterate on the `input`. `finish` is given lanes that are done, those of them that fail, and the count."""
-        self._fill(self.silence.memory, self.degree * self.width)
+        self.fill(self.silence.memory, self.degree * self.width)
         if not self.variant.is_layered:
-            self._fill(self.posteriors, self.home_size, self.input)
+            self.fill(self.posteriors, self.home_size, self.input)
         active = Variable(lanes)
         count = Variable(constant(0, "int64"))
         for _ in loop_while(lambda: active.value.differs(0)):
-            self._iterate(count.value.equals(0))
+            self.iterate(count.value.equals(0))
             count.value += 1
             is_last = count.value >= self.iterations
             with when(is_last | self.stops.differs(0)):
-                failing = self._failing(active.value if self.variant.is_soft else select(is_last, 0, active.value))
+                failing = self.failing_lanes(active.value if self.variant.is_soft else select(is_last, 0, active.value))
                 done = select(is_last, active.value, active.value & ~failing)
                 with when(done.differs(0)):
                     finish(done, failing, count.value)
                 active.value &= ~done
 
 
-def _while_below(start: Value, stop: Value, step: Value, goes_on: Variable | None) -> Iterator[Value]:
+def while_below(start: Value, stop: Value, step: Value, goes_on: Variable | None) -> Iterator[Value]:
     """A loop with a step that is known only at run time, and that ends early once `goes_on` is false."""
     counter = Variable(start)
     for _ in loop_while(lambda: counter.value < stop if goes_on is None else (counter.value < stop) & goes_on.value):
@@ -209,7 +209,7 @@ def _while_below(start: Value, stop: Value, step: Value, goes_on: Variable | Non
         counter.value = index + step
 
 
-def _first_lanes(count: Value, width: int) -> Value:
+def first_lanes(count: Value, width: int) -> Value:
     return select(count >= width, -1 if width == 64 else (1 << width) - 1, (1 << (count & 63)) - 1)
 
 
@@ -226,7 +226,7 @@ def decode_groups(
 
     def decode_group(first: Value) -> None:
         received = lanes + first // width * sizes[2]
-        decoder = _Decoder(variant, layers, reads, reads, reads, sizes, received, work, settings, None)
+        decoder = LaneDecoder(variant, layers, reads, reads, reads, sizes, received, work, settings, None)
         present = minimum(frames - first, width)
 
         def finish(done: Value, failing: Value, count: Value) -> None:
@@ -243,8 +243,8 @@ def decode_groups(
                 taken[first + lane] = select((done >> lane & 1).equals(0), taken[first + lane], outcome)
 
         for place in loop(decoder.home_size if work.dtype == "float32" else 0, step=width):
-            received.store(place, _tidied(received.load(place, width)))
-        decoder.run(_first_lanes(present, width), finish)
+            received.store(place, tidied(received.load(place, width)))
+        decoder.run(first_lanes(present, width), finish)
         if not variant.is_soft:
             bitslices.unpack._function(words, present, wanted_count, out + first * wanted_count)
 
@@ -264,7 +264,7 @@ def decode_frames(
 
     `out` gets each frame's wanted extrinsics or decisions, and must have room for one more vector.
     """
-    decoder = _Decoder(variant, layers, reads, writes, homes, sizes, received, work, settings, lifting)
+    decoder = LaneDecoder(variant, layers, reads, writes, homes, sizes, received, work, settings, lifting)
     width = decoder.width
 
     def decode_frame(frame: Index) -> None:
@@ -278,12 +278,12 @@ def decode_frames(
 
         source = llr + frame * length
         for place in loop(length - (width - 1), step=width):
-            staged.store(place, _tidied(source.load(place, width)))
+            staged.store(place, tidied(source.load(place, width)))
         for place in loop(length, start=length & -width):
-            staged.store(place, _tidied(source.load(place, None)))
+            staged.store(place, tidied(source.load(place, None)))
         for index in loop(load_count):
             received.store(loads[2 * index + 1], staged.load(loads[2 * index], width))
-        decoder.run(_first_lanes(lifting, width), finish)
+        decoder.run(first_lanes(lifting, width), finish)
 
     with flushing_denormals():
         for frame in loop(frames):

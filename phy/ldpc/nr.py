@@ -86,7 +86,7 @@ class _Mother(LdpcCode):
         return self._pruned[rows]
 
     def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
-        received = received_llrs("llr", llr, fixed_format(self._settings.precision))
+        received = received_llrs("llr", llr, fixed_format(self.settings.precision))
         frames = frames_of(received, self.coded_bits)
         rows = self.rows_for(self.coded_bits - 1 - (frames != 0)[:, ::-1].argmax(axis=1))
         bits = np.empty((len(frames), self.message_bits), np.uint8)
@@ -123,7 +123,7 @@ class NrLdpcCode(RateMatchedCode):
 
         name = (
             f"nr_ldpc({mother.message_bits}, {length}, base_graph={self.base_graph}, redundancy_version={version}, "
-            f"bits_per_symbol={bits_per_symbol}, {mother._settings})"
+            f"bits_per_symbol={bits_per_symbol}, {mother.settings})"
         )
         super().__init__(mother, mother.message_bits, positions, name)
         self.pruned = mother.pruned(int(mother.rows_for(self._first.max())))
@@ -144,9 +144,7 @@ class NrLdpcCode(RateMatchedCode):
     @functools.cached_property
     def _decoder(self) -> Decoder:
         code = self.pruned
-        return Decoder(
-            code._graph, code._settings, self._columns, code.shortened, code.message_positions, is_soft=False
-        )
+        return Decoder(code.graph, code.settings, self._columns, code.shortened, code.message_positions, is_soft=False)
 
     def decode(self, llr: ArrayLike) -> Bits:
         return self._decisions(llr)[0]

@@ -18,21 +18,21 @@ def _resume(
     extrinsics: Memory, frames: Value, *, variant: kernels.Variant,
 ) -> Value:  # fmt: skip
     """Go on with new channel LLRs. `extrinsics` has each bit's sum of messages. Returns the lanes that fail a check."""
-    decoder = kernels._Decoder(variant, layers, reads, reads, reads, sizes, room, work, settings, None)
-    lanes = kernels._first_lanes(frames, LANES)
+    decoder = kernels.LaneDecoder(variant, layers, reads, reads, reads, sizes, room, work, settings, None)
+    lanes = kernels.first_lanes(frames, LANES)
     failing = Variable(lanes)
     goes_on = Variable(lanes.differs(0))
     one = constant(1, "int64")
     with flushing_denormals():
         for place in loop(decoder.home_size, step=LANES):
-            own = kernels._tidied(llr.load(place))
+            own = kernels.tidied(llr.load(place))
             decoder.input.store(place, own)
             decoder.posteriors.store(place, own + extrinsics.load(place))
-        for _ in kernels._while_below(one, decoder.iterations + 1, one, goes_on):
-            decoder._iterate(is_first=one.equals(0))
-            failing.value = decoder._failing(lanes)
+        for _ in kernels.while_below(one, decoder.iterations + 1, one, goes_on):
+            decoder.iterate(is_first=one.equals(0))
+            failing.value = decoder.failing_lanes(lanes)
             goes_on.value = failing.value.differs(0) | decoder.stops.equals(0)
-        decoder._fill(extrinsics, decoder.home_size, decoder.result())
+        decoder.fill(extrinsics, decoder.home_size, decoder.result())
     return failing.value
 
 
@@ -42,40 +42,40 @@ class Propagation(Stage):
     def __init__(self, code: LdpcCode, frames: int, iterations: int | None = None) -> None:
         self.frames = frames
         self._code = code
-        self._rests = iterations is None and code._settings.stop is not None  # Once a group has only codewords.
-        own = code._settings
+        self._rests = iterations is None and code.settings.stop is not None  # Once a group has only codewords.
+        own = code.settings
         self._settings = np.array([iterations or own.iterations, own.stop is not None, own.scale, own.offset], float)
         self._decoder = code._decoder(True)
-        self._schedule = self._decoder._frame_schedule[0]
-        self._inner = Side.blank(frames, code.sent_positions, code._graph.width)
-        self._inner.priors[:, code.shortened] = np.inf
-        self._room = layout.empty(code._graph.width)
-        self._spaces = [self._decoder._workspace(self._schedule) for _ in self._inner.priors]
+        self._schedule = self._decoder.frame_schedule[0]
+        self.inner = Side.blank(frames, code.sent_positions, code.graph.width)
+        self.inner.priors[:, code.shortened] = np.inf
+        self._room = layout.empty(code.graph.width)
+        self._spaces = [self._decoder.workspace(self._schedule) for _ in self.inner.priors]
         for _, work in self._spaces:
             work.fill(0)
         self._failing = np.ones(len(self._spaces), np.int64)
 
-    def _turn(self, inward: bool) -> None:
+    def turn(self, inward: bool) -> None:
         for group, space in enumerate(self._spaces):
             if self._rests and not self._failing[group]:
                 continue
             self._failing[group] = _resume(
-                self._schedule.layers, self._schedule.reads, *space, self._settings, self._end.priors[group],
-                self._room, self._end.extrinsics[group], self.frames - group * LANES, variant=self._decoder._variant,
+                self._schedule.layers, self._schedule.reads, *space, self._settings, self.end.priors[group],
+                self._room, self.end.extrinsics[group], self.frames - group * LANES, variant=self._decoder.variant,
             )  # fmt: skip
 
-    def _message(self) -> Llrs:
-        return self._end._replace(rows=layout.row_numbers(self._code.message_positions)).posterior(self.frames)
+    def posterior(self) -> Llrs:
+        return self.end._replace(rows=layout.row_numbers(self._code.message_positions)).posterior(self.frames)
 
-    def _is_settled(self) -> Array | None:
-        if self._code._settings.stop is None:
+    def settled(self) -> Array | None:
+        if self._code.settings.stop is None:
             return None
         return np.asarray((self._failing[:, None] >> np.arange(LANES) & 1).ravel()[: self.frames] == 0)
 
     def edge_messages(self) -> tuple[Llrs, Llrs]:
         """For the first group of frames, by frame and edge: what the checks last sent, and what the bits will."""
-        columns = self._code._graph.columns
+        columns = self._code.graph.columns
         sizes, work = self._spaces[0]
         from_checks = work[2 * sizes[3] // LANES :][: len(columns), : self.frames].T
-        posteriors = (self._end.priors[0] + self._end.extrinsics[0])[:, : self.frames].T
+        posteriors = (self.end.priors[0] + self.end.extrinsics[0])[:, : self.frames].T
         return from_checks.copy(), posteriors[:, columns] - from_checks

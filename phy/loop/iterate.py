@@ -25,7 +25,7 @@ def as_stage(name: str, given: StageLike, frames: int, inner: int | None, outer:
     if isinstance(given, Stage):
         if inner is not None or given.frames != frames:
             raise ValueError(f"{name} is a detector of {given.frames} frames, and must be the first stage of as many")
-        given._take(None)
+        given.set_priors(None)
         return given
     if isinstance(given, np.ndarray) and inner is None:
         return Function(lambda prior: given, frames, None, outer)
@@ -93,7 +93,7 @@ def iterate(
         raise ValueError(f"stages must be a list of two or more, got {checks.brief(stages)}")
     listed = list(interleavers) if isinstance(interleavers, list | tuple) else []
     if listed[:1] == [None] and isinstance(stages[0], Stage):
-        listed[0] = Interleaver(np.arange(len(stages[0]._end.rows)))
+        listed[0] = Interleaver(np.arange(len(stages[0].end.rows)))
     between = [each for each in listed if isinstance(each, Interleaver)]
     if not len(between) == len(listed) == len(stages) - 1:
         raise ValueError(f"interleavers must list {len(stages) - 1} Interleaver, got {checks.brief(interleavers)}")

@@ -67,8 +67,8 @@ class Loop:
         self._outward: list[_Wire] = []
         self._inward: list[_Wire] = []
         for index, interleaver in enumerate(interleavers):
-            near = stages[index]._outer
-            far = stages[index + 1]._inner
+            near = stages[index].outer
+            far = stages[index + 1].inner
             assert near is not None
             assert far is not None
             if len({len(near.rows), len(far.rows), len(interleaver or near.rows)}) > 1:
@@ -103,7 +103,7 @@ class Loop:
             if stage < len(self._links):
                 self._inward[stage].refresh()
                 self._outward[stage].is_stale = True
-            self.stages[stage]._turn(is_wanted)
+            self.stages[stage].turn(is_wanted)
             yield stage
 
     def run(self, schedule: Sequence[int], *, every_output: bool = False) -> None:
@@ -118,9 +118,9 @@ class Loop:
     def _stop_rule(self, stop: Crc | str | None) -> Callable[[], Array | None]:
         last = self.stages[-1]
         if isinstance(stop, Crc):
-            return lambda: stop.check(guesses.from_posteriors(last._message(), stop))
+            return lambda: stop.check(guesses.from_posteriors(last.posterior(), stop))
         if stop is None:
-            return last._is_settled
+            return last.settled
         near, far = self._links[-1]
         return lambda: ((near.posterior(self.frames) < 0) == (far.posterior(self.frames) < 0)).all(axis=1)
 
@@ -136,7 +136,7 @@ class Loop:
             done = np.ones(self.frames, bool) if count == most else is_done()
             if done is None or not (fresh := done & (taken == 0)).any():
                 continue
-            message = self.stages[-1]._message()
+            message = self.stages[-1].posterior()
             result = message if result is None else np.where(fresh[:, None], message, result)
             taken[fresh] = count
             if taken.all():

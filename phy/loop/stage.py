@@ -45,40 +45,57 @@ class Stage(abc.ABC):
     Call it with priors of shape (frames, n), or with none, for its extrinsics on the same bits. In `iterate` its LLRs
     stay in the kernels' own layout from one turn to the next.
 
+    A subclass sets `frames` and one or both sides, and defines `turn`.
+
     Attributes:
         frames: How many frames it works on.
+        inner: The `Side` with its bits toward the channel, or None for the first stage of a loop.
+        outer: The `Side` with its bits toward the message, or None for the last.
     """
 
     frames: int
-    #: Its bits toward the channel, and those toward the message. A stage at an end of a loop has only one side.
-    _inner: Side | None = None
-    _outer: Side | None = None
+    inner: Side | None = None
+    outer: Side | None = None
 
     @abc.abstractmethod
-    def _turn(self, inward: bool) -> None:
-        """Put out extrinsics for the priors. Those of a middle stage's inner side are needed only if `inward`."""
+    def turn(self, inward: bool) -> None:
+        """Compute each side's extrinsics from the priors of both.
+
+        Args:
+            inward: False if the extrinsics of the inner side will not be read, so that they may be left out.
+        """
 
     @property
-    def _end(self) -> Side:
-        side = self._outer or self._inner
+    def end(self) -> Side:
+        """The only side of a stage at either end of a loop."""
+        side = self.outer or self.inner
         assert side is not None
         return side
 
-    def _behind(self, interleaver: Interleaver) -> Self:
-        """Make a detector take and give its bits in the order that they had before this interleaver."""
-        self._outer = self._end.behind(interleaver)
+    def behind(self, interleaver: Interleaver) -> Self:
+        """Make a detector take and give its bits in the order that they had before an interleaver.
+
+        Args:
+            interleaver: As the transmitter applied it.
+        """
+        self.outer = self.end.behind(interleaver)
         return self
 
-    def _message(self) -> Llrs:
+    def posterior(self) -> Llrs:
         """The a posteriori LLRs that a loop which ends in this stage decides by."""
-        return self._end.posterior(self.frames)
+        return self.end.posterior(self.frames)
 
-    def _is_settled(self) -> Array | None:
+    def settled(self) -> Array | None:
         """For a decoder that can tell: the frames in which it has found a codeword."""
         return None
 
-    def _take(self, prior: ArrayLike | None) -> None:
-        side = self._end
+    def set_priors(self, prior: ArrayLike | None) -> None:
+        """Load the priors for the next turn.
+
+        Args:
+            prior: The a priori LLRs of `end`, (frames, n), or None for no knowledge.
+        """
+        side = self.end
         if prior is None:
             side.priors[:, side.rows] = 0
         else:
@@ -91,9 +108,9 @@ class Stage(abc.ABC):
         Args:
             prior: Their a priori LLRs, (frames, n), or None for no knowledge.
         """
-        self._take(prior)
-        self._turn(True)
-        return self._end.read(self._end.extrinsics, self.frames)
+        self.set_priors(prior)
+        self.turn(True)
+        return self.end.read(self.end.extrinsics, self.frames)
 
 
 class Function(Stage):
@@ -102,11 +119,11 @@ class Function(Stage):
     def __init__(self, function: Callable[..., Any], frames: int, inner: int | None, outer: int | None) -> None:
         self.frames = frames
         self._function = function
-        self._inner = None if inner is None else Side.blank(frames, inner)
-        self._outer = None if outer is None else Side.blank(frames, outer)
-        self._sides = [side for side in (self._inner, self._outer) if side is not None]
+        self.inner = None if inner is None else Side.blank(frames, inner)
+        self.outer = None if outer is None else Side.blank(frames, outer)
+        self._sides = [side for side in (self.inner, self.outer) if side is not None]
 
-    def _turn(self, inward: bool) -> None:
+    def turn(self, inward: bool) -> None:
         sides = self._sides
         found = self._function(*(side.read(side.priors, self.frames) for side in sides))
         if len(sides) == 1:

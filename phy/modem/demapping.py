@@ -53,11 +53,11 @@ class Demapping(Stage):
         self._rails = list(mapper._axes or [(every, tuple(mapper.points.tolist()))])
         block = np.argsort([place for places, _ in self._rails for place in places])
         rows = block * self._symbols + np.arange(self._symbols)[:, None]
-        self._outer = label_side(self.frames, rows.ravel(), bits, rows.size)
+        self.outer = label_side(self.frames, rows.ravel(), bits, rows.size)
 
-    def _turn(self, inward: bool) -> None:
+    def turn(self, inward: bool) -> None:
         symbols = self._symbols
-        for heard, priors, extrinsics in zip(self._heard, self._end.priors, self._end.extrinsics, strict=True):
+        for heard, priors, extrinsics in zip(self._heard, self.end.priors, self.end.extrinsics, strict=True):
             first = 0
             for axis, (places, points) in enumerate(self._rails):
                 if places:

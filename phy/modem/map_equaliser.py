@@ -65,7 +65,7 @@ class ChannelTrellis:
             self._points = np.array(axes[0].levels)
         self.inputs = len(self.rails[0])
         self.is_complex = "c" in (self._points.dtype.kind, taps.dtype.kind)
-        self._precoder = precoder._trellis if precoder else None
+        self._precoder = precoder.trellis if precoder else None
         self.branches: int = len(self._points) ** len(taps) * (precoder.states if precoder else 1)
         self.fits = self.branches <= MAX_BRANCHES and self.inputs <= 6
 
@@ -150,10 +150,10 @@ class MapEqualiser(Stage):
         for rail, places in enumerate(trellis.rails):
             first_rows[places] = rail * steps * trellis.inputs + np.arange(trellis.inputs)[::-1]
         label_rows = first_rows + trellis.inputs * np.arange(steps - len(trellis.taps) + 1)[:, None]
-        self._outer = label_side(self.frames, label_rows.ravel(), bits, len(first_rows) * steps)
-        self._priors = self._by_rail(self._outer.priors)
-        self._extrinsics = self._by_rail(self._outer.extrinsics)
-        self._most_risk = siso._TOLERANCE / self._sweep.leak * math.exp(-ACCURATE)
+        self.outer = label_side(self.frames, label_rows.ravel(), bits, len(first_rows) * steps)
+        self._priors = self._by_rail(self.outer.priors)
+        self._extrinsics = self._by_rail(self.outer.extrinsics)
+        self._most_risk = siso.TOLERANCE / self._sweep.leak * math.exp(-ACCURATE)
 
     def _by_rail(self, lanes: Array) -> Array:
         return lanes.reshape(len(lanes) * len(self._trellis.rails), -1, LANES)
@@ -162,7 +162,7 @@ class MapEqualiser(Stage):
     def _exact_sweep(self) -> _Sweeper:
         return _Sweeper(self._trellis, "log-map", self._steps, 0)
 
-    def _turn(self, inward: bool) -> None:
+    def turn(self, inward: bool) -> None:
         risk = self._sweep(self._signal, self._priors, self._extrinsics)
         if not self._is_exact or risk.max() <= self._most_risk:
             return

@@ -29,8 +29,8 @@ def precoding(generators: str) -> ConvolutionalCode:
     code = parsed_code("2/3" if generators.strip().lower() == "accumulator" else generators, "truncated")
     if (
         (code.inputs, code.outputs) != (1, 1)
-        or not code._rows[0].is_recursive
-        or code._trellis.word[0].tolist() != [0, 1]
+        or not code.polynomials.rows[0].is_recursive
+        or code.trellis.word[0].tolist() != [0, 1]
     ):
         raise ValueError(f"precoder must be a recursive code of rate 1 without delay, such as 2/3, got {generators!r}")
     return code
@@ -165,7 +165,7 @@ class Modem:
     def stage(self, observation: Observation, bits: int) -> Stage:
         """The detector at work on an observation of shape (frames, symbols)."""
         stage = stage_of(self.detector, self, observation, bits)
-        return stage._behind(named_interleaver("random", bits)) if self.interleaves else stage
+        return stage.behind(named_interleaver("random", bits)) if self.interleaves else stage
 
     def llrs(self, observation: Observation, bits: int) -> Llrs:
         """The detector's LLRs without priors, for an observation of any shape."""

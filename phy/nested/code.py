@@ -12,6 +12,7 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..interleavers import Interleaver
 from ..llr import box_plus, broadcast_prior, flip
+from ..trellis.code import at_precision, frame_steps, is_rank_deficient, message_length
 from ..trellis.convolutional import ConvolutionalCode, as_code
 from ..trellis.decoding import SoftOutput, soft_output, viterbi
 
@@ -21,16 +22,18 @@ ByIndex = Mapping[int, ArrayLike] | None
 def nestable(name: str, code: object) -> ConvolutionalCode:
     """A code whose rows can be stacked on those of others."""
     found = as_code(name, code)
-    if found._matrix.inverted or found._matrix.minimal:
+    if found.polynomials.inverted or found.polynomials.minimal:
         raise ValueError(f"{name} must have no inverted output and a register for each input to nest, got {found!r}")
     return found
 
 
 @functools.lru_cache(maxsize=64)
 def _stacked(codes: tuple[ConvolutionalCode, ...]) -> ConvolutionalCode:
-    rows = [row for code in codes for row in code._rows]
-    stack = ConvolutionalCode._unchecked(rows, codes[0].termination, codes[0].puncture)._at(codes[0].precision)
-    if stack._is_rank_deficient():
+    rows = [row for code in codes for row in code.polynomials.rows]
+    stack = at_precision(
+        ConvolutionalCode._unchecked(rows, codes[0].termination, codes[0].puncture), codes[0].precision
+    )
+    if is_rank_deficient(stack):
         raise ValueError(
             f"the unknown messages' generators {stack.generators!r} have deficient rank, so no receiver can tell "
             "them apart; know one of them, change a generator, or interleave one's coded bits"
@@ -80,7 +83,7 @@ class NestedCode:
         self.iterations = checks.integer("iterations", iterations, 1, 1000)
         self._before = self._interleavers("message_interleavers", message_interleavers)
         self._after = self._interleavers("coded_interleavers", coded_interleavers)
-        self._longest = max(self.codes, key=lambda code: code._trellis.tail_steps)
+        self._longest = max(self.codes, key=lambda code: code.trellis.tail_steps)
 
     def __repr__(self) -> str:
         interleavers = f"message_interleavers={self._before}, coded_interleavers={self._after}"
@@ -111,7 +114,7 @@ class NestedCode:
         Args:
             message_bits: The length of message 0, which sets the lengths of the others.
         """
-        steps = self.codes[0]._steps(message_bits) - self.codes[0]._trellis.tail_steps
+        steps = frame_steps(self.codes[0], message_bits) - self.codes[0].trellis.tail_steps
         length = self._longest.length(steps * self._longest.inputs)
         for name, interleavers in (("message", self._before), ("coded", self._after)):
             for index, interleaver in interleavers.items():
@@ -121,7 +124,7 @@ class NestedCode:
         return length
 
     def _steps(self, name: str, length: int) -> int:
-        steps = self._longest._message_bits(length, name) // self._longest.inputs
+        steps = message_length(self._longest, length, name) // self._longest.inputs
         self.length(steps * self.codes[0].inputs)
         return steps
 
@@ -161,7 +164,7 @@ class NestedCode:
                 f"messages must list one for each of the {len(self.codes)} codes, got {checks.brief(messages)}"
             )
         first = checks.bits("messages[0]", messages[0])
-        self.codes[0]._steps(first.shape[-1], "the length of messages[0]")
+        frame_steps(self.codes[0], first.shape[-1], "the length of messages[0]")
         return self._word("messages", dict(enumerate(messages)), first.shape[-1] // self.codes[0].inputs)
 
     def cancel(self, llr: ArrayLike, known: ByIndex = None, *, soft: ByIndex = None, hard: bool = False) -> Array:
@@ -326,7 +329,7 @@ class NestedCode:
         if soft or priors or len(groups) > 1:
             if hard:
                 raise ValueError("hard decoding needs a joint trellis, and takes neither soft nor priors")
-            options: dict[str, Any] = {"algorithm": "max-log"} if self.codes[0]._fixed else {}
+            options: dict[str, Any] = {"algorithm": "max-log"} if self.codes[0].fixed_point else {}
             return [each.bits for each in self.decode_soft(llr, known, soft=soft, priors=priors, **options)]
         received = self.cancel(llr, known, hard=hard)
         steps = self._steps("llr", received.shape[-1])
@@ -349,7 +352,7 @@ class NestedCode:
         first = self.codes[0]
         inputs = sum(code.inputs for index, code in enumerate(self.codes) if index not in removed)
         if message_bits is None:
-            return inputs * len(first._keep) / int(first._keep.sum())
+            return inputs * len(first.sent_pattern) / int(first.sent_pattern.sum())
         return inputs * (message_bits // first.inputs) / self.length(message_bits)
 
     def stacked(self, known: Iterable[int] = ()) -> ConvolutionalCode:

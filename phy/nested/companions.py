@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...core import checks
 from ..trellis import notation, structure
-from ..trellis.code import systematic_outputs
+from ..trellis.code import is_rank_deficient, systematic_outputs
 from ..trellis.convolutional import ConvolutionalCode
 from .code import nestable
 
@@ -20,7 +20,7 @@ class Companion(NamedTuple):
 
 
 def _usual_template(code: ConvolutionalCode) -> str:
-    row = code._rows[0]
+    row = code.polynomials.rows[0]
     entries = [f"?/{row.feedback:o}" if row.is_recursive else "?"] * code.outputs
     free = [output for output in range(code.outputs) if output not in systematic_outputs(code).values()]
     if row.is_recursive and free:
@@ -48,16 +48,16 @@ def best_companion(
         6
     """
     given = nestable("code", code)
-    memory = given._rows[0].memory if memory is None else checks.integer("memory", memory, 0, 14)
+    memory = given.polynomials.rows[0].memory if memory is None else checks.integer("memory", memory, 0, 14)
     template = _usual_template(given) if template is None else template
     if not isinstance(template, str) or "?" not in template:
         raise ValueError(f'template must be generators with "?" for what to search, got {checks.brief(template)}')
     widest = notation.parse(template.replace("?", f"{1 << memory:o}")).rows
     if len(widest[0].forward) != given.outputs:
         raise ValueError(f"template {template!r} must have the code's {given.outputs} outputs")
-    structure.check_size([*given._rows, *widest])
+    structure.check_size([*given.polynomials.rows, *widest])
     count = (2 << memory) ** template.count("?")
-    if count * given._trellis.next_state.size * 2 ** sum(row.memory + 1 for row in widest) > MAX_WORK:
+    if count * given.trellis.next_state.size * 2 ** sum(row.memory + 1 for row in widest) > MAX_WORK:
         raise ValueError(f"template {template!r} at memory {memory} has {count:,} candidates, too many for this code")
 
     best: list[tuple[ConvolutionalCode, ConvolutionalCode]] = []
@@ -67,8 +67,8 @@ def best_companion(
             rows = notation.parse(template.replace("?", "{:o}").format(*taps)).rows
         except ValueError:  # Some fillings, such as all zeros, are not codes.
             continue
-        stack = ConvolutionalCode._unchecked([*given._rows, *rows], given.termination, given.puncture)
-        if stack._is_rank_deficient() or stack.free_distance < record[0] or stack.is_catastrophic:
+        stack = ConvolutionalCode._unchecked([*given.polynomials.rows, *rows], given.termination, given.puncture)
+        if is_rank_deficient(stack) or stack.free_distance < record[0] or stack.is_catastrophic:
             continue
         alone = ConvolutionalCode._unchecked(rows, given.termination, given.puncture)
         if (score := (stack.free_distance, alone.free_distance)) > record:

@@ -130,7 +130,7 @@ def decode(
     one = constant(1, "int64")
     nan = Variable(constant(0, "int64"))
     for first in loop(frames, step=LANES):
-        nan.value |= layout._scatter._function(
+        nan.value |= layout.scatter_rows._function(
             llr, length, slots + first, one, rows, one, channel, length, width=LANES, keeping=False
         )
         _run(steps, count, work.rows(), words, length)

@@ -119,9 +119,9 @@ class Arrangement(OverHops):
             return held_back
         if isinstance(code, ParallelCode):
             return redundancy.split(code, size, code._from_second)
-        if type(code) is not ConvolutionalCode or code._matrix.minimal:
+        if type(code) is not ConvolutionalCode or code.polynomials.minimal:
             return parts.by_level(code, size, None)
-        if any(row.is_recursive for row in code._rows):
+        if any(row.is_recursive for row in code.polynomials.rows):
             return parts.distributed_turbo(
                 code, size, self.iterations, self.decoder if self.decoder in ALGORITHMS else code._soft_algorithm
             )

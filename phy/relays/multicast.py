@@ -66,7 +66,7 @@ class Multicast(NestingScheme):
         taken = ("decoder", "puncture", "termination", *FIXED_POINT)
         self.refuse([name for name in CODES.settable(self) if name not in taken], "G_B and G_M")
         own = self._companion("broadcast_code")
-        decoders = [name for name in DECODERS if not (own._fixed and name in ("map", "log-map"))]
+        decoders = [name for name in DECODERS if not (own.fixed_point and name in ("map", "log-map"))]
         checks.choice("for G_B and G_M, decoder", self.decoder or "viterbi", decoders)
         return own if self.scheme == "nested" else NestedCode([own, self._companion("multicast_code", own)]).stacked()
 

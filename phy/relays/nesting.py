@@ -19,6 +19,7 @@ from ..nested.code import NestedCode
 from ..scheme.over_channel import OverChannel
 from ..scheme.receiver import together
 from ..scheme.scheme import evidence
+from ..trellis.code import at_precision
 from ..trellis.convolutional import ConvolutionalCode, as_code, parsed_code
 from ..trellis.list_viterbi import ListDecoded
 from ..trellis.siso import ALGORITHMS
@@ -73,7 +74,7 @@ class NestingScheme(OverChannel):
             code = parsed_code(given, self.termination, self.puncture)
         else:
             code = parsed_code(given, like.termination, like.puncture)
-        return code if code._fixed else code._at(arithmetic_of(self) if like is None else like.precision)
+        return code if code.fixed_point else at_precision(code, arithmetic_of(self) if like is None else like.precision)
 
     def _refined(
         self, word: Bits, channel: Channel, rng: Rng, nested: NestedCode, known: dict[int, Bits] | None

@@ -5,6 +5,7 @@ import numpy as np
 from ..code import Code
 from ..interleavers.named import named_interleaver
 from ..redundancy import RateMatchedCode, by_importance, split
+from ..trellis.code import at_precision
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.generators import mirrored
 from ..turbo.parallel import ParallelCode
@@ -27,9 +28,11 @@ def with_mirror_image(code: ConvolutionalCode, message_bits: int) -> RateMatched
     """The relay encodes with the generators reversed in time, which are as good alone and make one code with them."""
     rows = [
         row._replace(forward=row.forward + tuple(mirrored(taps, row.memory + 1) for taps in row.forward))
-        for row in code._rows
+        for row in code.polynomials.rows
     ]
-    mother = ConvolutionalCode._unchecked(code._matrix._replace(rows=tuple(rows)), code.termination)._at(code.precision)
+    mother = at_precision(
+        ConvolutionalCode._unchecked(code.polynomials._replace(rows=tuple(rows)), code.termination), code.precision
+    )
     return split(mother, message_bits, np.arange(mother.length(message_bits)) % mother.outputs >= code.outputs)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.checks import Array, Llrs
 from ..trellis import puncturing
+from ..trellis.code import frame_steps
 from ..trellis.convolutional import ConvolutionalCode
 from .event_kernels import Walk, add_event_sums, draw_events, weigh_events
 from .tilts import Tilt
@@ -25,9 +26,9 @@ _BASE_STEP = 1.06
 
 
 def _walk(code: ConvolutionalCode, message_bits: int, symbol_of: Array | None) -> Walk:
-    trellis = code._trellis.linear
+    trellis = code.trellis.linear
     words, label = np.unique(trellis.word & ((1 << code.outputs) - 1), return_inverse=True)
-    sent = puncturing.mask(code._keep, code._steps(message_bits))
+    sent = puncturing.mask(code.sent_pattern, frame_steps(code, message_bits))
     joined = np.zeros(sent.sum(), np.int64)
     if symbol_of is not None:
         joined[1:] = np.diff(symbol_of) == 0
@@ -44,7 +45,7 @@ def _walk(code: ConvolutionalCode, message_bits: int, symbol_of: Array | None) -
 
 
 def why_too_large(code: ConvolutionalCode, message_bits: int) -> str | None:
-    if (nodes := code.states * code._steps(message_bits)) > MAX_NODES // 2:
+    if (nodes := code.states * frame_steps(code, message_bits)) > MAX_NODES // 2:
         return f"it takes a trellis of at most {MAX_NODES // 2:,} states times steps, and this one has {nodes:,}"
     return None
 

@@ -58,7 +58,7 @@ def why_no_events(scheme: Scheme, channel: Channel) -> str | None:
         return reason
     if scheme.modem.snr_mismatch_db < 0 and scheme.decoder not in _SCALE_FREE:
         return f"{scheme.decoder} with snr_mismatch_db below 0 also fails far from any one error event"
-    fixed = code._fixed
+    fixed = code.fixed_point
     is_soft = channel.carries_symbols and scheme.decoder != "hard-viterbi"
     if is_soft and fixed and fixed.scale is None and (fixed.width or _FINE_WIDTH) < _FINE_WIDTH:
         return f"with llr_width below {_FINE_WIDTH} it must know the quantiser's thresholds; give llr_scale"
@@ -70,7 +70,7 @@ def why_no_events(scheme: Scheme, channel: Channel) -> str | None:
             return "it needs the exact chance of a deep fade, so the fading law must define power_below"
         if is_hard and (scheme.mapper.bits_per_symbol > 1 or fades.is_block):
             return "hard decisions on two bits in one fade are not independent; with hard-viterbi it takes bpsk"
-        if _is_coarse(code._fixed) and not is_hard:
+        if _is_coarse(code.fixed_point) and not is_hard:
             return "in fading, a coarse quantiser erases the weak bits; it takes float32, and int16 in its usual format"
     return None
 
@@ -103,6 +103,6 @@ def event_sampler(scheme: Scheme, channel: Channel) -> events.EventSampler:
         tilt = tilts.Faded(bit_snr(channel), fades.law, symbol_of)
     else:
         tilt = tilts.Gaussian(bit_snr(channel))
-        if code._fixed and _is_coarse(code._fixed):
-            tilt = tilts.Quantised(bit_snr(channel), code._fixed, receiver_gain(scheme))
+        if code.fixed_point and _is_coarse(code.fixed_point):
+            tilt = tilts.Quantised(bit_snr(channel), code.fixed_point, receiver_gain(scheme))
     return events.EventSampler(code, scheme.codec.packet_bits, tilt, symbol_of)

@@ -99,7 +99,7 @@ def _of_ldpc(code: Code, mother: LdpcCode) -> list[Family]:
     from scipy import sparse
 
     columns = mother.sent_positions[code.positions(0)] if isinstance(code, RateMatchedCode) else mother.sent_positions
-    width = mother._graph.width
+    width = mother.graph.width
     sending = _rows(columns[:, None], width).T.tocsr()
     known = []
     if width <= information_sets.MAX_LENGTH:
@@ -107,7 +107,7 @@ def _of_ldpc(code: Code, mother: LdpcCode) -> list[Family]:
         known = information_sets.light_codewords(generator, mother.message_positions)
     words = []
     families = []
-    for members, neighbours, odd_checks in trapping.trapping_sets(mother._graph, mother.shortened, known):
+    for members, neighbours, odd_checks in trapping.trapping_sets(mother.graph, mother.shortened, known):
         sent = _rows(members, width) @ sending
         if odd_checks == 0:
             words.append(sent)

@@ -16,6 +16,7 @@ from ..llr import add_llrs, discounted
 from ..loop.loop import Loop
 from ..loop.stage import Function, Stage
 from ..redundancy import add_at
+from ..trellis.code import message_length
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
 from ..trellis.stage import Bcjr, Restarting, is_stock_trellis
@@ -29,7 +30,7 @@ Evidence: TypeAlias = Callable[[Llrs], Llrs]
 
 def is_resumable(code: Code) -> bool:
     """Whether it is an LDPC code that `Propagation` decodes."""
-    if not isinstance(code, LdpcCode) or code._settings.precision != "float32":
+    if not isinstance(code, LdpcCode) or code.settings.precision != "float32":
         return False
     return not checks.overrides(code, LdpcCode, "decode", "extrinsic", "_decisions")
 
@@ -38,7 +39,7 @@ def decoder_stage(code: Code, decoder: str, frames: int, length: int) -> Stage:
     """A code's whole decoder as the last stage of a loop."""
     if isinstance(code, ConvolutionalCode) and is_stock_trellis(code):
         algorithm = decoder if decoder in ALGORITHMS else "map"
-        return Bcjr(code, code._message_bits(length, "the interleaver"), algorithm, frames, has_outer=False)
+        return Bcjr(code, message_length(code, length, "the interleaver"), algorithm, frames, has_outer=False)
     if isinstance(code, LdpcCode) and is_resumable(code):
         return Propagation(code, frames)
     is_one_stage = isinstance(code, StagedCode) and not isinstance(code, Concatenation)
@@ -50,7 +51,7 @@ def decoder_stage(code: Code, decoder: str, frames: int, length: int) -> Stage:
 def _three_stages(detector: Stage, code: Code) -> Loop | None:
     """For a serial concatenation, the loop in which its two decoders keep what they know between passes."""
     frames = detector.frames
-    if type(code) is SerialCode and not code._fixed and len(set(code._scales)) == 1:
+    if type(code) is SerialCode and not code.fixed_point and len(set(code._scales)) == 1:
         inner = Bcjr(code.inner, len(code.interleaver), code.algorithm, frames, has_outer=True)
         outer = Bcjr(code.outer, code.message_bits, code.algorithm, frames, has_outer=False)
         return Loop([detector, inner, outer], [None, code.interleaver], [1.0, code._scales[0]])
@@ -74,7 +75,7 @@ class Receiver(NamedTuple):
             assert isinstance(code, SerialCode | Concatenation)
             one_pass = [0, *[1, 2] * code.iterations]
             return cls(loop, [*one_pass, 1] * feedback + one_pass, code, decoder)
-        stage = decoder_stage(code, decoder, detector.frames, len(detector._end.rows))
+        stage = decoder_stage(code, decoder, detector.frames, len(detector.end.rows))
         return cls(Loop([detector, stage], [None]), [0, 1] * (feedback + 1), code, decoder)
 
     def decide(self, crc: Crc | None = None) -> tuple[Bits, Array | None]:

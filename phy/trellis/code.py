@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from typing import Self
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,8 @@ from . import distance, encoder, generators, narrow, puncturing, structure
 
 TERMINATIONS = ("zero", "truncated", "tail-biting")
 
+Trellised = TypeVar("Trellised", bound="TrellisCode")
+
 
 @functools.lru_cache(maxsize=64)
 def _free_distance(trellis: structure.Trellis, puncture: str | None) -> int:
@@ -28,52 +30,31 @@ class TrellisCode(Code):
     def __init__(
         self, matrix: generators.Generators, termination: str, puncture: object, precision: Precision = "float32"
     ) -> None:
-        self._matrix = matrix
-        self._rows = matrix.rows
+        self.polynomials = matrix
         self.generators = str(matrix)
         self.termination = checks.choice("termination", termination, TERMINATIONS)
-        self._trellis = structure.build(matrix, termination == "zero")
-        self.inputs = self._trellis.inputs
-        self.outputs = self._trellis.outputs
-        self.states = self._trellis.states
-        self._keep = puncturing.parse(puncture, self.outputs)
-        self._counts = puncturing.running_counts(self._keep)
-        self.puncture = puncturing.describe(self._keep)
-        self._fixed = self._format(precision)
+        self.trellis = structure.build(matrix, termination == "zero")
+        self.inputs = self.trellis.inputs
+        self.outputs = self.trellis.outputs
+        self.states = self.trellis.states
+        self.sent_pattern = puncturing.parse(puncture, self.outputs)
+        self.sent_counts = puncturing.running_counts(self.sent_pattern)
+        self.puncture = puncturing.describe(self.sent_pattern)
+        self.fixed_point = decoding_format(self, precision)
 
     @property
     def precision(self) -> Precision:
-        return self._fixed or "float32"
-
-    def _format(self, precision: Precision | None) -> FixedPoint | None:
-        """The format that this trellis is to be decoded in; for None, the code's own."""
-        return self._fixed if precision is None else fixed_format(precision)
+        return self.fixed_point or "float32"
 
     def _suited(self, fixed: FixedPoint) -> Suited:
         """The width and level of float input."""
-        return narrow.suited(self.outputs, _free_distance(self._trellis, self.puncture), fixed.precision)
-
-    def _check_quantising(self, fixed: FixedPoint | None) -> None:
-        """Raise ValueError if this code cannot be decoded from float LLRs alone, at an automatic scale."""
-        if fixed and fixed.precision == "int8" and fixed.scale is None:
-            narrow.check_distance(_free_distance(self._trellis, self.puncture), self.generators, self.puncture)
-
-    def _at(self, precision: Precision) -> Self:
-        """The same code, decoded at another precision."""
-        if (fixed := self._format(precision)) == self._fixed:
-            return self
-        code = copy.copy(self)
-        code._fixed = fixed
-        return code
-
-    def _is_rank_deficient(self) -> bool:
-        return generators.rank(self._rows) < self.inputs
+        return narrow.suited(self.outputs, _free_distance(self.trellis, self.puncture), fixed.precision)
 
     def __repr__(self) -> str:
         options = {
             "termination": self.termination != "zero" and self.termination,
             "puncture": self.puncture,
-            "precision": self._fixed,
+            "precision": self.fixed_point,
         }
         listed = "".join(f", {name}={value!r}" for name, value in options.items() if value)
         return f"ConvolutionalCode({self.generators!r}{listed})"
@@ -85,52 +66,31 @@ class TrellisCode(Code):
         return hash(self._key())
 
     def _key(self) -> tuple[str, str, str | None, FixedPoint | None]:
-        return self.generators, self.termination, self.puncture, self._fixed
-
-    def _steps(self, message_bits: int, name: str = "message_bits") -> int:
-        message_bits = checks.integer(name, message_bits, 1, MAX_MESSAGE_BITS)
-        if message_bits % self.inputs:
-            raise ValueError(f"{name} must be a multiple of the code's {self.inputs} inputs, got {message_bits}")
-        steps = message_bits // self.inputs + self._trellis.tail_steps
-        if self.termination == "tail-biting":
-            encoder.circular_starts(self._trellis, steps)
-        return steps
+        return self.generators, self.termination, self.puncture, self.fixed_point
 
     def length(self, message_bits: int) -> int:
-        return puncturing.sent_count(self._counts, self._steps(message_bits))
+        return puncturing.sent_count(self.sent_counts, frame_steps(self, message_bits))
 
     def bit_classes(self, message_bits: int) -> Array:
-        step, output = np.nonzero(puncturing.mask(self._keep, self._steps(message_bits)))
+        step, output = np.nonzero(puncturing.mask(self.sent_pattern, frame_steps(self, message_bits)))
         is_systematic = np.isin(output, list(systematic_outputs(self).values()))
         return np.where(is_systematic | (step >= message_bits // self.inputs), 0, output + is_systematic.any())
 
-    def _message_bits(self, sent: int, name: str) -> int:
-        """The message length that gives a codeword of this length."""
-        tail = self._trellis.tail_steps
-        steps = max(puncturing.steps_within(self._counts, sent), tail + 1)
-        if (fitting := puncturing.sent_count(self._counts, steps)) != sent:
-            raise ValueError(
-                f"{name} has length {sent}, which no codeword of {self!r} has; the nearest are {fitting} and "
-                f"{puncturing.sent_count(self._counts, steps + 1)}"
-            )
-        self._steps((steps - tail) * self.inputs, f"the message length of {name}")
-        return (steps - tail) * self.inputs
-
     def encode(self, bits: ArrayLike) -> Bits:
         message = checks.bits("bits", bits)
-        steps = self._steps(message.shape[-1], "the length of bits")
+        steps = frame_steps(self, message.shape[-1], "the length of bits")
         frames = message.reshape(-1, message.shape[-1])
-        out = encoder.encode(self._trellis, frames, steps, circular=self.termination == "tail-biting")
+        out = encoder.encode(self.trellis, frames, steps, circular=self.termination == "tail-biting")
         words = out.reshape(*message.shape[:-1], steps * self.outputs)
         return (
             words
             if self.puncture is None
-            else layout.picked([words], np.flatnonzero(puncturing.mask(self._keep, steps)))
+            else layout.picked([words], np.flatnonzero(puncturing.mask(self.sent_pattern, steps)))
         )
 
     @functools.cached_property
     def _graph(self) -> distance.Graph:
-        return distance.Graph(self._trellis.linear, self._keep)
+        return distance.Graph(self.trellis.linear, self.sent_pattern)
 
     @functools.cached_property
     def is_catastrophic(self) -> bool:
@@ -163,9 +123,56 @@ def systematic_outputs(code: TrellisCode) -> dict[int, int]:
     """For each input that is sent as it is, the first output that does so."""
     found: dict[int, int] = {}
     for output in range(code.outputs):
-        feeding = [index for index, row in enumerate(code._rows) if row.forward[output]]
-        if len(feeding) == 1 and not code._matrix.inverted >> output & 1:
-            row = code._rows[feeding[0]]
+        feeding = [index for index, row in enumerate(code.polynomials.rows) if row.forward[output]]
+        if len(feeding) == 1 and not code.polynomials.inverted >> output & 1:
+            row = code.polynomials.rows[feeding[0]]
             if row.forward[output] == row.feedback:
                 found.setdefault(feeding[0], output)
     return found
+
+
+def frame_steps(code: TrellisCode, message_bits: int, name: str = "message_bits") -> int:
+    message_bits = checks.integer(name, message_bits, 1, MAX_MESSAGE_BITS)
+    if message_bits % code.inputs:
+        raise ValueError(f"{name} must be a multiple of the code's {code.inputs} inputs, got {message_bits}")
+    steps = message_bits // code.inputs + code.trellis.tail_steps
+    if code.termination == "tail-biting":
+        encoder.circular_starts(code.trellis, steps)
+    return steps
+
+
+def message_length(code: TrellisCode, sent: int, name: str) -> int:
+    """The message length that gives a codeword of this length."""
+    tail = code.trellis.tail_steps
+    steps = max(puncturing.steps_within(code.sent_counts, sent), tail + 1)
+    if (fitting := puncturing.sent_count(code.sent_counts, steps)) != sent:
+        raise ValueError(
+            f"{name} has length {sent}, which no codeword of {code!r} has; the nearest are {fitting} and "
+            f"{puncturing.sent_count(code.sent_counts, steps + 1)}"
+        )
+    frame_steps(code, (steps - tail) * code.inputs, f"the message length of {name}")
+    return (steps - tail) * code.inputs
+
+
+def at_precision(code: Trellised, precision: Precision) -> Trellised:
+    """The same code, decoded at another precision."""
+    if (fixed := decoding_format(code, precision)) == code.fixed_point:
+        return code
+    other = copy.copy(code)
+    other.fixed_point = fixed
+    return other
+
+
+def check_quantising(code: TrellisCode, fixed: FixedPoint | None) -> None:
+    """Raise ValueError if this code cannot be decoded from float LLRs alone, at an automatic scale."""
+    if fixed and fixed.precision == "int8" and fixed.scale is None:
+        narrow.check_distance(_free_distance(code.trellis, code.puncture), code.generators, code.puncture)
+
+
+def decoding_format(code: TrellisCode, precision: Precision | None) -> FixedPoint | None:
+    """The format that this trellis is to be decoded in; for None, the code's own."""
+    return code.fixed_point if precision is None else fixed_format(precision)
+
+
+def is_rank_deficient(code: TrellisCode) -> bool:
+    return generators.rank(code.polynomials.rows) < code.inputs

@@ -13,7 +13,7 @@ from ...core.checks import Array, Bits, Llrs
 from ..code import Code
 from ..lanes.fixed_point import Precision
 from . import notation, puncturing
-from .code import TrellisCode
+from .code import TrellisCode, at_precision, frame_steps, is_rank_deficient
 from .decoding import bcjr, soft_output, viterbi
 from .generators import Generators, Row
 from .siso import ALGORITHMS
@@ -87,11 +87,11 @@ class ConvolutionalCode(TrellisCode):
         return code
 
     def _check_decodable(self) -> None:
-        if self._is_rank_deficient():
+        if is_rank_deficient(self):
             raise ValueError(
                 f"generators {self.generators!r} have deficient rank: different messages give the same codeword"
             )
-        if self._keep.sum() < self.inputs * len(self._keep):
+        if self.sent_pattern.sum() < self.inputs * len(self.sent_pattern):
             raise ValueError(f"puncture {self.puncture!r} sends fewer bits than the message has")
 
     def _warn_if_catastrophic(self) -> None:
@@ -116,16 +116,16 @@ class ConvolutionalCode(TrellisCode):
 
     @property
     def _soft_algorithm(self) -> str:
-        return "max-log" if self._fixed else "map"
+        return "max-log" if self.fixed_point else "map"
 
     def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if decoder == "viterbi":
             return super().decode_with(llr, decoder)
         if decoder == "hard-viterbi":
-            if self._fixed and (scale := self._fixed.scale) not in (None, 1):
+            if self.fixed_point and (scale := self.fixed_point.scale) not in (None, 1):
                 raise ValueError(f"llr_scale = {scale} does not apply to the decoder hard-viterbi, which takes signs")
-            signs = np.sign(checks.llrs("llr", llr, warn=False) if self._fixed else llr)
-            return viterbi(self, signs.astype(np.int8) if self._fixed else signs), None
+            signs = np.sign(checks.llrs("llr", llr, warn=False) if self.fixed_point else llr)
+            return viterbi(self, signs.astype(np.int8) if self.fixed_point else signs), None
         return bcjr(self, llr, algorithm=decoder).bits, None
 
     def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
@@ -138,7 +138,7 @@ class ConvolutionalCode(TrellisCode):
         return None if checks.overrides(self, ConvolutionalCode, "encode") else self
 
     def weight_spectrum(self, message_bits: int) -> tuple[Array, Array] | None:
-        return self.error_events(message_bits) if self._graph._weight.size <= _QUICK_BRANCHES else None
+        return self.error_events(message_bits) if self._graph.weights.size <= _QUICK_BRANCHES else None
 
     def error_events(self, message_bits: int) -> tuple[Array, Array] | None:
         """`weight_spectrum` for a trellis of any size, over the error events up to 30 above the free distance.
@@ -152,14 +152,14 @@ class ConvolutionalCode(TrellisCode):
         if is_own or self.termination != "zero" or self.is_catastrophic:
             return None
         self.length(message_bits)
-        paths, errors = _events(self) * -(-message_bits // (self.inputs * len(self._keep)))
+        paths, errors = _events(self) * -(-message_bits // (self.inputs * len(self.sent_pattern)))
         return paths, errors
 
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if self.puncture is None or type(self) is not ConvolutionalCode:
             return None
-        sent = np.flatnonzero(puncturing.mask(self._keep, self._steps(message_bits)))
-        return ConvolutionalCode._unchecked(self._matrix, self.termination)._at(self.precision), sent
+        sent = np.flatnonzero(puncturing.mask(self.sent_pattern, frame_steps(self, message_bits)))
+        return at_precision(ConvolutionalCode._unchecked(self.polynomials, self.termination), self.precision), sent
 
 
 @functools.lru_cache(maxsize=16)

@@ -12,7 +12,7 @@ from ..lanes import layout
 from ..lanes.fixed_point import Precision, read_llrs, received_llrs
 from ..llr import add_llrs, broadcast_prior
 from . import straight
-from .code import TrellisCode
+from .code import TrellisCode, check_quantising, decoding_format, message_length
 from .frame import Frame, frame_of
 from .siso import ALGORITHMS, Siso
 from .viterbi_search import PathSearch
@@ -60,7 +60,7 @@ def _checked(code: TrellisCode) -> TrellisCode:
 
 
 def _frame(code: TrellisCode, received: Array, name: str, known_start: bool) -> Frame:
-    return frame_of(code, code._message_bits(received.shape[-1], name), checks.flag("known_start", known_start))
+    return frame_of(code, message_length(code, received.shape[-1], name), checks.flag("known_start", known_start))
 
 
 def viterbi(
@@ -90,7 +90,7 @@ def viterbi(
         >>> phy.viterbi(code, [1, 1, 0, 0, 0, 0, 0, 1, 1, 1], hard=True)
         array([1, 0, 1], dtype=uint8)
     """
-    fixed = _checked(code)._format(precision)
+    fixed = decoding_format(_checked(code), precision)
     if hard:
         received: Array = 1 - 2 * checks.bits("llr", llr).astype(fixed.precision if fixed else np.float32)
     else:
@@ -152,7 +152,7 @@ def soft_output(
     precision: Precision | None = None,
 ) -> SoftOutput:
     """`bcjr`, which an iterative decoder may ask not to be `strict`, as for `Siso`."""
-    fixed = _checked(code)._format(precision)
+    fixed = decoding_format(_checked(code), precision)
     received = received_llrs("llr", llr, fixed)
     frame = _frame(code, received, "llr", known_start)
     frames = received.reshape(-1, received.shape[-1])
@@ -160,7 +160,7 @@ def soft_output(
     dtype = fixed.precision if fixed else "float32"
     is_whole = received.dtype.kind == "i"
     if prior is None and not is_whole:
-        code._check_quantising(fixed)
+        check_quantising(code, fixed)
     extrinsic = np.empty((len(frames), frame.message_bits), dtype if is_whole else np.float32)
     coded_extrinsic = np.empty(frames.shape, extrinsic.dtype) if coded else None
     shape = *received.shape[:-1], frame.message_bits

@@ -34,7 +34,7 @@ class Graph:
         sent = keep @ (1 << np.arange(trellis.outputs))
         phase_before = (np.arange(self._period) - 1) % self._period
         self._source = phase_before[:, None, None] * self._states + (order >> trellis.inputs)
-        self._weight = np.bitwise_count(trellis.word.ravel()[order] & sent[phase_before, None, None]).astype(np.int64)
+        self.weights = np.bitwise_count(trellis.word.ravel()[order] & sent[phase_before, None, None]).astype(np.int64)
         self._errors = np.bitwise_count(order & ((1 << trellis.inputs) - 1))
         # A realisation that is not minimal has other states that, like zero, send nothing for ever.
         at_rest = np.ones(self._states, bool)
@@ -45,7 +45,7 @@ class Graph:
 
     def has_silent_loop(self) -> bool:
         """Whether a loop of zero weight carries message bits."""
-        edges = self._weight == 0
+        edges = self.weights == 0
         while True:
             left = np.zeros(self._period * self._states, bool)
             left[self._source[edges]] = True
@@ -55,16 +55,16 @@ class Graph:
             edges = kept
 
     def free_distance(self) -> int:
-        best = np.where(self._leaves_zero, self._weight, np.inf).min(axis=-1).ravel()
+        best = np.where(self._leaves_zero, self.weights, np.inf).min(axis=-1).ravel()
         while True:
-            relaxed = np.minimum(best, (best[self._source] + self._weight).min(axis=-1).ravel())
+            relaxed = np.minimum(best, (best[self._source] + self.weights).min(axis=-1).ravel())
             if (relaxed == best).all():
                 return int(best[self._at_rest].min())
             best = relaxed
 
     def enumerate_events(self, heaviest: int) -> Array:
         """Events and their bit errors at each weight up to `heaviest`, as floats of shape (2, heaviest + 1)."""
-        margin = int(self._weight.max())
+        margin = int(self.weights.max())
         active = np.zeros((2, len(self._at_rest), margin + heaviest + 1))
         weights = margin + np.arange(heaviest + 1)
         totals = np.zeros((2, heaviest + 1))
@@ -73,7 +73,7 @@ class Graph:
         while active.any():
             arrived = np.zeros((2, self._period, self._states, heaviest + 1))
             for branch in range(self._source.shape[-1]):
-                paths, errors = active[:, self._source[..., branch, None], weights - self._weight[..., branch, None]]
+                paths, errors = active[:, self._source[..., branch, None], weights - self.weights[..., branch, None]]
                 arrived[0] += paths * allowed[..., branch, None]
                 arrived[1] += (errors + paths * self._errors[:, branch, None]) * allowed[..., branch, None]
             active[:, :, margin:] = arrived.reshape(2, -1, heaviest + 1)
@@ -85,7 +85,7 @@ class Graph:
     def spectrum(self, terms: int) -> Spectrum:
         least = self.free_distance()
         # Weights may be spaced as widely as a step's heaviest word, as in a repetition code.
-        for spacing in (2, max(2, int(self._weight.max()))):
+        for spacing in (2, max(2, int(self.weights.max()))):
             paths, errors = self.enumerate_events(least + spacing * terms)
             found = np.flatnonzero(paths)[:terms]
             if len(found) == terms:

@@ -9,6 +9,7 @@ from ...sim import parameter
 from ..code import MAX_MESSAGE_BITS, Code
 from ..family import CodeFamily, Frame, refuse, settle_decoder
 from ..lanes.precision import FIXED_POINT, Arithmetic
+from .code import at_precision, check_quantising
 from .convolutional import ConvolutionalCode, parsed_code
 from .list_viterbi import MAX_LIST_SIZE, USUAL_LIST_SIZE, ListDecoded
 
@@ -69,7 +70,7 @@ class Given(CodeFamily, Arithmetic):
         return range(code.inputs, MAX_MESSAGE_BITS + 1, code.inputs)
 
     def build(self, frame: Frame) -> Code:
-        if frame.code._fixed:
+        if frame.code.fixed_point:
             refuse(self, FIXED_POINT, self.describe(frame.code))
         return self.decodable(frame.code, frame)
 
@@ -78,10 +79,10 @@ class Given(CodeFamily, Arithmetic):
         if self.decoder == "list" or self.list_size is not None:
             return self._list_decoded(code, frame)
         if self.arithmetic != "float32":
-            code = code._at(self.arithmetic)
-        code._check_quantising(code._fixed)
+            code = at_precision(code, self.arithmetic)
+        check_quantising(code, code.fixed_point)
         is_own = self.decoder is None and checks.overrides(code, ConvolutionalCode, "decode")
-        settle_decoder(self, frame, "viterbi", code._fixed is not None)
+        settle_decoder(self, frame, "viterbi", code.fixed_point is not None)
         self.algorithm = "viterbi" if is_own else None  # A subclass's own decoder outranks a model's default.
         return code
 
@@ -92,7 +93,7 @@ class Given(CodeFamily, Arithmetic):
         refuse(self, FIXED_POINT, "list Viterbi decoding")
         if frame.crc is None:
             raise ValueError("decoder = 'list' needs a crc to choose from its list, such as crc = 8")
-        if type(code) is not ConvolutionalCode or code._fixed:
+        if type(code) is not ConvolutionalCode or code.fixed_point:
             raise ValueError(f"decoder = 'list' would pass over the own decoder of {code!r}")
         return ListDecoded(code, frame.crc, self.list_size or USUAL_LIST_SIZE, frame.message_bits)
 

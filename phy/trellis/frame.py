@@ -10,7 +10,7 @@ from ...core.checks import Array
 from ...core.target import LANES
 from ..lanes import layout
 from . import puncturing
-from .code import TrellisCode
+from .code import TrellisCode, frame_steps
 from .structure import Trellis
 
 MAX_WORK_BYTES = 4 * 2**30
@@ -34,15 +34,15 @@ class Frame:
         if not known_start and code.termination == "tail-biting":
             raise ValueError("known_start = False does not apply to a tail-biting code, whose start is never known")
         self.code = code
-        self.trellis = code._trellis
+        self.trellis = code.trellis
         self.known_start = known_start
         self.message_bits = message_bits
         self.message_steps = message_bits // code.inputs
-        self.steps = code._steps(message_bits)
+        self.steps = frame_steps(code, message_bits)
         self.checked = self.trellis.outputs + self.trellis.hidden
         self.channel_rows, self.message_rows = self.steps * self.checked, self.steps * code.inputs
         self.check_memory(4 * LANES * (self.channel_rows + self.message_rows))
-        step, output = np.nonzero(puncturing.mask(code._keep, self.steps))
+        step, output = np.nonzero(puncturing.mask(code.sent_pattern, self.steps))
         self.sent_rows = layout.row_numbers(step * self.checked + output)
         self.bit_rows = layout.row_numbers(message_bits)
 

@@ -19,6 +19,7 @@ from ..code import Code
 from ..crc import Crc, guesses
 from ..crc.crc import _terms
 from . import puncturing
+from .code import frame_steps
 from .convolutional import ConvolutionalCode
 from .decoding import viterbi
 
@@ -116,7 +117,7 @@ def _copies(code: ConvolutionalCode) -> int:
 
 
 def _check_size(code: ConvolutionalCode, message_bits: int, list_size: int) -> None:
-    steps = code._steps(message_bits)
+    steps = frame_steps(code, message_bits)
     if (costs := _copies(code) * code.states * (steps + 1)) > _MAX_COSTS:
         raise ValueError(
             f"list decoding {message_bits:,} bits of {code!r} would keep {costs:,} path costs, more than the limit of "
@@ -128,9 +129,9 @@ def _check_size(code: ConvolutionalCode, message_bits: int, list_size: int) -> N
 
 def _listed(code: ConvolutionalCode, frames: Llrs, crc: Crc, list_size: int, bits: Bits) -> None:
     """Replace each frame's `bits` by the first message on its list that passes, if any does."""
-    table = code._trellis
+    table = code.trellis
     message_steps = bits.shape[1] // code.inputs
-    steps = code._steps(bits.shape[1])
+    steps = frame_steps(code, bits.shape[1])
     entering = np.argsort(table.next_state.ravel(), kind="stable").reshape(table.next_state.shape)
     words, label = np.unique(table.word.ravel()[entering] & ((1 << code.outputs) - 1), return_inverse=True)
     trellis = _Branches(
@@ -146,7 +147,7 @@ def _listed(code: ConvolutionalCode, frames: Llrs, crc: Crc, list_size: int, bit
     inputs = (np.arange(1 << code.inputs)[:, None] >> np.arange(code.inputs) & 1).astype(np.uint8)
     terms, offset = _terms(crc._model, bits.shape[1] - crc.width)
     syndromes = np.bitwise_xor.reduce(terms.astype(np.uint64).reshape(message_steps, 1, -1) * inputs, axis=-1)
-    sent = puncturing.mask(code._keep, steps)
+    sent = puncturing.mask(code.sent_pattern, steps)
     received = np.zeros(sent.shape)
     best = np.empty((_copies(code), steps + 1, code.states))
     paths = np.empty((list_size, steps), np.uint8)

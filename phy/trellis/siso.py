@@ -24,7 +24,7 @@ from .structure import Trellis
 
 MAX_TAIL_BITING_STATES = 256
 
-_TOLERANCE = 2e-4
+TOLERANCE = 2e-4
 _WINDOW_BYTES = 2**23
 _CACHED_BYTES = 2**20  # Forward weights beyond this are quicker to recompute than to fetch.
 _SHORT_WINDOW_BYTES = 2**15
@@ -121,7 +121,7 @@ class Siso:
         guard = self._sweep(channel, prior, out, coded, self._floor)
         if self._algorithm != "map":
             return
-        reach = math.log(_TOLERANCE / self._leak) - np.log(guard[:, 0])
+        reach = math.log(TOLERANCE / self._leak) - np.log(guard[:, 0])
         if (reach >= (guard[:, 1] if self._strict else ACCURATE)).all():
             return
         failed = ~(reach >= ACCURATE)
@@ -152,7 +152,7 @@ class Siso:
 
     @staticmethod
     def _disagree(upper: Array, lower: Array, own: Array) -> Array:
-        row, lane = np.divmod(np.flatnonzero(np.abs(upper - lower) > _TOLERANCE), LANES)
+        row, lane = np.divmod(np.flatnonzero(np.abs(upper - lower) > TOLERANCE), LANES)
         extrinsic = upper[row, lane]
         posterior = extrinsic + own[row, lane]
         saturated = np.minimum(extrinsic * np.sign(posterior), np.abs(posterior)) >= ACCURATE

@@ -18,7 +18,7 @@ _TURNS = 8
 def is_stock_trellis(code: Code) -> bool:
     if not isinstance(code, ConvolutionalCode):
         return False
-    return not code._fixed and not checks.overrides(code, ConvolutionalCode, "encode", "decode", "extrinsic")
+    return not code.fixed_point and not checks.overrides(code, ConvolutionalCode, "encode", "decode", "extrinsic")
 
 
 class Bcjr(Stage):
@@ -46,23 +46,23 @@ class Bcjr(Stage):
         if len(frame.sent_rows) == frame.channel_rows:
             channel.fill(0)
         rows = frame.sent_rows if sent is None else frame.sent_rows[sent]
-        self._inner = self._coded = Side(channel, layout.zeros(groups, frame.channel_rows), rows)
+        self.inner = self.coded = Side(channel, layout.zeros(groups, frame.channel_rows), rows)
         self._bits = Side.blank(frames, frame.bit_rows, frame.message_rows)
-        self._outer = self._bits if has_outer else None
+        self.outer = self._bits if has_outer else None
 
-    def hear(self, llr: Llrs) -> "Bcjr":
+    def observe(self, llr: Llrs) -> "Bcjr":
         """Take the channel's LLRs, and so be the first stage of a loop."""
-        layout.into_lanes("llr", llr, self._coded.rows, self._coded.priors)
-        self._inner = None
+        layout.into_lanes("llr", llr, self.coded.rows, self.coded.priors)
+        self.inner = None
         return self
 
-    def _turn(self, inward: bool) -> None:
-        priors = self._bits.priors if self._outer else None
-        coded = self._coded.extrinsics if inward and self._inner else None
-        self._siso.run(self._coded.priors, priors, self._bits.extrinsics, coded)
+    def turn(self, inward: bool) -> None:
+        priors = self._bits.priors if self.outer else None
+        coded = self.coded.extrinsics if inward and self.inner else None
+        self._siso.run(self.coded.priors, priors, self._bits.extrinsics, coded)
 
-    def _message(self) -> Llrs:
-        return self._bits.posterior(self.frames) if self._outer else self._bits.read(self._bits.extrinsics, self.frames)
+    def posterior(self) -> Llrs:
+        return self._bits.posterior(self.frames) if self.outer else self._bits.read(self._bits.extrinsics, self.frames)
 
 
 class Restarting(Function):
@@ -73,10 +73,10 @@ class Restarting(Function):
         self._code = code
         self._decoder = decoder
 
-    def _turn(self, inward: bool) -> None:
+    def turn(self, inward: bool) -> None:
         if inward:
-            super()._turn(inward)
+            super().turn(inward)
 
-    def _message(self) -> Llrs:
-        bits = self._code.decode_with(self._end.read(self._end.priors, self.frames), self._decoder)[0]
+    def posterior(self) -> Llrs:
+        bits = self._code.decode_with(self.end.read(self.end.priors, self.frames), self._decoder)[0]
         return np.where(bits, np.float32(-np.inf), np.float32(np.inf))

@@ -41,7 +41,7 @@ def _through(
                     prefetch(memory, (first + (steps - 1 - time) * rows + row) * width)
 
         own = slots + group * width
-        nan.value |= layout._scatter._function(
+        nan.value |= layout.scatter_rows._function(
             frames, columns, own, one, sent_rows, zero, channel, zero, width=width, keeping=False
         )
         sweep._function(
@@ -49,7 +49,7 @@ def _through(
             one, steps, window, zero,
             algorithm=algorithm, inputs=inputs, has_prior=False, coded=False, unrolled=unrolled, meanwhile=fetch,
         )  # fmt: skip
-        layout._gather._function(extrinsic, zero, bit_rows, own, one, out, bits, width=width)
+        layout.gather_rows._function(extrinsic, zero, bit_rows, own, one, out, bits, width=width)
     return nan.value
 
 
@@ -105,12 +105,12 @@ def best_paths(
                 frames + first * stride, levels, minimum(count - first, width), columns, scales, padding, limit, level,
                 most, stride=stride,
             )  # fmt: skip
-        nan.value |= layout._scatter._function(
+        nan.value |= layout.scatter_rows._function(
             source, columns, own, one, sent_rows, zero, channel, zero, width=width, keeping=False, stride=spacing
         )
         search._function(
             channel, start, end, zero, bits, start, origin, packed, decisions, work, scratch, one, steps,
             arithmetic=arithmetic, inputs=inputs, unrolled=unrolled, circular=False, meanwhile=fetch,
         )  # fmt: skip
-        layout._gather._function(bits, zero, bit_rows, slots + first, one, out, bit_count, width=width)
+        layout.gather_rows._function(bits, zero, bit_rows, slots + first, one, out, bit_count, width=width)
     return nan.value

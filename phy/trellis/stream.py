@@ -11,6 +11,7 @@ from ...core.checks import Array, Bits
 from ..lanes import layout
 from ..lanes.fixed_point import Precision, received_llrs
 from . import puncturing
+from .code import check_quantising, decoding_format
 from .convolutional import ConvolutionalCode, as_code
 from .frame import frame_of
 from .viterbi_search import PathSearch
@@ -23,9 +24,9 @@ _MOST_LANES = 64
 
 def _usual_depth(code: ConvolutionalCode) -> int:
     """Twice the usual traceback depth of 3 m / (1 - R), for rate R and memory m."""
-    rate = code.inputs * len(code._keep) / int(code._keep.sum())
+    rate = code.inputs * len(code.sent_pattern) / int(code.sent_pattern.sum())
     memory = math.ceil(math.log2(code.states) / code.inputs)
-    return math.ceil(6 * (max(memory, *(row.memory for row in code._rows)) + 1) / max(1 - rate, 1 / 16))
+    return math.ceil(6 * (max(memory, *(row.memory for row in code.polynomials.rows)) + 1) / max(1 - rate, 1 / 16))
 
 
 class ViterbiStream:
@@ -66,17 +67,17 @@ class ViterbiStream:
         window: int | None = None,
     ) -> None:
         given = as_code("code", code)
-        self._code = code = ConvolutionalCode._unchecked(given._matrix, "truncated", given.puncture)
-        self._fixed = code._format(given.precision if precision is None else precision)
-        period = len(code._keep)
+        self._code = code = ConvolutionalCode._unchecked(given.polynomials, "truncated", given.puncture)
+        self._fixed = decoding_format(code, given.precision if precision is None else precision)
+        period = len(code.sent_pattern)
         self.depth = _usual_depth(code) if depth is None else checks.integer("depth", depth, 1, MAX_STEPS)
         self.depth += -self.depth % period
         self.window = _WINDOW_DEPTHS * self.depth if window is None else checks.integer("window", window, 1, MAX_STEPS)
         self.window += -self.window % period
         self.delay = self.window + self.depth - 1
 
-        self._margin = puncturing.sent_count(code._counts, self.depth)
-        self._stride = puncturing.sent_count(code._counts, self.window)
+        self._margin = puncturing.sent_count(code.sent_counts, self.depth)
+        self._stride = puncturing.sent_count(code.sent_counts, self.window)
         self._span = self._stride + 2 * self._margin
         frame = frame_of(code, (self.window + 2 * self.depth) * code.inputs, False)
         self._search = PathSearch(frame, MAX_STEPS, self._fixed)
@@ -96,7 +97,7 @@ class ViterbiStream:
         is_quiet = values.dtype.kind in "if" and len(values) < 256
         values = received_llrs("llr", values, self._fixed, warn=not is_quiet)
         if values.dtype.kind == "f":
-            self._code._check_quantising(self._fixed)
+            check_quantising(self._code, self._fixed)
         elif self._fixed:
             values = self._fixed._levels("llr", values[None])[0][0]
         if self._fed and len(values) and values.dtype != self._held.dtype:
@@ -149,7 +150,7 @@ class ViterbiStream:
 
     def finish(self) -> Bits:
         """End the stream, and return the bits of all its remaining whole steps. The decoder can then start another."""
-        steps = puncturing.steps_within(self._code._counts, self._count - self._margin)
+        steps = puncturing.steps_within(self._code.sent_counts, self._count - self._margin)
         length = -(-steps // self.window) * self._stride + 2 * self._margin
         bits = self._decode(np.zeros(length - self._count, self._held.dtype)) if steps else np.zeros(0, np.uint8)
         self._restart()

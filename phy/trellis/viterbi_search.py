@@ -9,6 +9,7 @@ from ...core.checks import Array, Bits
 from ..lanes import layout
 from ..lanes.fixed_point import FixedPoint
 from . import best_path, straight, tables
+from .code import check_quantising
 from .frame import Frame
 from .semirings import SEMIRINGS, MaxLog, arithmetic_of
 
@@ -55,7 +56,7 @@ class PathSearch:
         frame = self._frame
         width = self._ring.lanes
         if frames.dtype.kind == "f":
-            frame.code._check_quantising(self._fixed)
+            check_quantising(frame.code, self._fixed)
         start = self._at_zero if frame.known_start else self._anywhere
         end = self._at_zero if frame.code.termination == "zero" else self._anywhere
         is_large = len(frames) * frame.steps >= straight.LEAST_STEPS and len(bit_rows) >= width

@@ -15,6 +15,7 @@ from ..interleavers import Interleaver
 from ..lanes import layout
 from ..lanes.fixed_point import FixedPoint, Precision, Suited, fixed_format, received_llrs
 from ..trellis import narrow
+from ..trellis.code import at_precision
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import SoftOutput, soft_output
 from ..trellis.semirings import arithmetic_of
@@ -63,9 +64,9 @@ class IterativeCode(Code):
             raise ValueError(f"interleaver must be an Interleaver, got {checks.brief(interleaver)}")
         self.interleaver = interleaver
         self.iterations = checks.integer("iterations", iterations, 1, MAX_ITERATIONS)
-        self._fixed = fixed_format(precision)
-        self.precision = self._fixed or "float32"
-        arithmetic_of(algorithm, self._fixed)
+        self.fixed_point = fixed_format(precision)
+        self.precision = self.fixed_point or "float32"
+        arithmetic_of(algorithm, self.fixed_point)
         self.algorithm = algorithm
         scales = checks.array("scale", scale, "iuf")
         if scales.shape not in ((), (2 * self.iterations,)):
@@ -79,8 +80,8 @@ class IterativeCode(Code):
             raise ValueError(f'stop must be None, "agreement" or a Crc, got {checks.brief(stop)}')
         self._stop = stop
         self._settings = f"iterations={iterations}, algorithm={algorithm!r}, scale={scales.tolist()}, stop={stop!r}"
-        if self._fixed:
-            self._settings += f", precision={self._fixed!r}"
+        if self.fixed_point:
+            self._settings += f", precision={self.fixed_point!r}"
 
     def _suited(self, fixed: FixedPoint) -> Suited:
         """The width and level of float input."""
@@ -88,9 +89,11 @@ class IterativeCode(Code):
 
     def _component(self, name: str, code: ConvolutionalCode) -> ConvolutionalCode:
         """A component code, at the precision of the whole."""
-        if code._fixed not in (None, self._fixed):
-            raise ValueError(f"{name} has the precision {code._fixed!r}; give that as the concatenation's precision")
-        return code._at(self.precision)
+        if code.fixed_point not in (None, self.fixed_point):
+            raise ValueError(
+                f"{name} has the precision {code.fixed_point!r}; give that as the concatenation's precision"
+            )
+        return at_precision(code, self.precision)
 
     @abc.abstractmethod
     def exchanged_bits(self, bits: ArrayLike) -> Bits:
@@ -114,7 +117,7 @@ class IterativeCode(Code):
             raise ValueError(f"{name} must be {self.message_bits}, as the interleaver sets it, got {length}")
 
     def _frames(self, llr: ArrayLike) -> tuple[tuple[int, ...], Array]:
-        received = received_llrs("llr", llr, self._fixed)
+        received = received_llrs("llr", llr, self.fixed_point)
         length = self.length(self.message_bits)
         if received.shape[-1] != length:
             raise ValueError(f"llr must have length {length} for this code, got {received.shape[-1]}")
@@ -153,7 +156,7 @@ class IterativeCode(Code):
     def _iterate(self, llr: ArrayLike, *, soft: bool) -> tuple[Array, Array]:
         """The message bits or their LLRs, and the iterations that each frame took."""
         batch, frames = self._frames(llr)
-        llr_dtype = self._fixed.precision if self._fixed and frames.dtype.kind == "i" else "float32"
+        llr_dtype = self.fixed_point.precision if self.fixed_point and frames.dtype.kind == "i" else "float32"
         out = np.empty((len(frames), self.message_bits), llr_dtype if soft else np.uint8)
         fills = 1 if self._stop is None else _FILLS
         groups = max(1, min(_GROUP_STEPS // len(self.interleaver), self._groups(len(frames)) // fills))
@@ -161,7 +164,7 @@ class IterativeCode(Code):
         return out.reshape(*batch, self.message_bits), taken.reshape(batch)
 
     def _groups(self, frames: int) -> int:
-        return layout.group_count(frames, lanes_of(self._fixed.precision if self._fixed else "float32"))
+        return layout.group_count(frames, lanes_of(self.fixed_point.precision if self.fixed_point else "float32"))
 
     def decode_soft(self, llr: ArrayLike) -> IterativeOutput:
         """The message bits' LLRs after the last iteration that each frame takes, and its `iterations`.

@@ -87,7 +87,7 @@ class Concatenation(StagedCode):
         return Bcjr(self.inner, len(self.interleaver), self.algorithm, frames, has_outer=True, sent=self._sent)
 
     def _loop(self, frames: Llrs) -> Loop:
-        inner = self._inner_stage(len(frames)).hear(np.ascontiguousarray(frames[:, self._systematic :]))
+        inner = self._inner_stage(len(frames)).observe(np.ascontiguousarray(frames[:, self._systematic :]))
         outer = self._stage(len(frames))
         if self._systematic:
             assert isinstance(outer, Repeating)
@@ -102,9 +102,9 @@ class Concatenation(StagedCode):
         inner, outer = loop.stages
         assert isinstance(inner, Bcjr)
         loop.run([0, 1] * self.iterations + [0])
-        inner._inner = inner._coded
-        inner._turn(True)
-        found = inner._coded.read(inner._coded.extrinsics, len(frames))
+        inner.inner = inner.coded
+        inner.turn(True)
+        found = inner.coded.read(inner.coded.extrinsics, len(frames))
         if not (self._systematic and isinstance(outer, Repeating)):
             return found
         return np.hstack([outer.direct.read(outer.direct.extrinsics, len(frames)), found])

@@ -22,7 +22,7 @@ class Port(NamedTuple):
 
 
 @vectorised
-def _believe(
+def _posteriors(
     taken_in: Memory, put_out: Memory, stride: Value, rows: Memory, groups: Value, count: Value, out: Memory,
     ties: Memory, *, has_input: bool, signs_only: bool,
 ) -> None:  # fmt: skip
@@ -98,7 +98,7 @@ class Decoder(abc.ABC):
 
     def _posterior(self, port: Port, groups: int, out: Array, *, signs_only: bool) -> Array:
         taken_in, put_out, rows = port
-        _believe(
+        _posteriors(
             put_out if taken_in is None else taken_in, put_out, put_out.shape[1], rows, groups, len(rows), out,
             self.ties, has_input=taken_in is not None, signs_only=signs_only,
         )  # fmt: skip

@@ -95,7 +95,7 @@ class StagedCode(Code):
     def _decoded(self, frames: Llrs, coded: bool) -> Llrs:
         stage = self._stage(len(frames))
         extrinsic = stage(frames)
-        return extrinsic if coded else stage._message()
+        return extrinsic if coded else stage.posterior()
 
     def decode(self, llr: ArrayLike) -> Bits:
         return (self._soft(llr, coded=False) < 0).view(np.uint8)
@@ -110,13 +110,13 @@ class Repeating(Stage):
     def __init__(self, starts: Array, frames: int) -> None:
         self.frames = frames
         self._starts = starts
-        self._inner = Side.blank(frames, int(starts[-1]))
+        self.inner = Side.blank(frames, int(starts[-1]))
         self.direct = Side.blank(frames, len(starts) - 1)
 
-    def _turn(self, inward: bool) -> None:
-        combine(self._end.priors, self._starts, self.direct.priors, self._end.extrinsics, self.direct.extrinsics)
+    def turn(self, inward: bool) -> None:
+        combine(self.end.priors, self._starts, self.direct.priors, self.end.extrinsics, self.direct.extrinsics)
 
-    def _message(self) -> Llrs:
+    def posterior(self) -> Llrs:
         return self.direct.posterior(self.frames)
 
 
@@ -148,18 +148,18 @@ class _IrregularStage(Stage):
         self.frames = frames
         self._mother = mother
         self._starts = starts
-        self._inner = Side.blank(frames, int(starts[-1]))
+        self.inner = Side.blank(frames, int(starts[-1]))
 
-    def _turn(self, inward: bool) -> None:
-        coded = self._mother._coded
-        arrays = self._end.priors, self._starts, coded.extrinsics, self._end.extrinsics, coded.priors
+    def turn(self, inward: bool) -> None:
+        coded = self._mother.coded
+        arrays = self.end.priors, self._starts, coded.extrinsics, self.end.extrinsics, coded.priors
         combine(*arrays)
-        self._mother._turn(inward)
+        self._mother.turn(inward)
         if inward:
             combine(*arrays)
 
-    def _message(self) -> Llrs:
-        return self._mother._message()
+    def posterior(self) -> Llrs:
+        return self._mother.posterior()
 
 
 class IrregularCode(StagedCode):
@@ -192,7 +192,7 @@ class IrregularCode(StagedCode):
         rates = np.array(list(self.profile))
         parts = apportioned(rates * list(self.profile.values()), self.message_bits)
         sent = np.diff(np.floor(np.repeat(1 / rates, parts).cumsum() + 0.5).astype(int), prepend=0)
-        by_step = np.append(sent, [2] * self._mother._trellis.tail_steps)
+        by_step = np.append(sent, [2] * self._mother.trellis.tail_steps)
         self.coded_bits = checks.integer("the number of coded bits", by_step.sum(), 1, MAX_CODED_BITS)
         copies = ((by_step[:, None] - np.arange(4) + 3) // 4).ravel()
         self._starts = np.append(0, copies.cumsum())

@@ -200,10 +200,10 @@ def _parity_ranks(code: ConvolutionalCode) -> Array:
 
 class _ParallelDecoder(Decoder):
     def __init__(self, code: ParallelCode, groups: int, total_frames: int) -> None:
-        super().__init__(groups, code._fixed, code._suited(code._fixed) if code._fixed else None)
+        super().__init__(groups, code.fixed_point, code._suited(code.fixed_point) if code.fixed_point else None)
         frames = [side.frame for side in code._sides]
         work = code.iterations * total_frames
-        self._sisos = [Siso(frame, code.algorithm, work, strict=False, fixed=code._fixed) for frame in frames]
+        self._sisos = [Siso(frame, code.algorithm, work, strict=False, fixed=code.fixed_point) for frame in frames]
 
         # All the arrays lie in one, so that received bits go straight to their places.
         sizes = [

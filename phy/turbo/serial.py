@@ -10,6 +10,7 @@ from ..code import Code
 from ..interleavers import Interleaver
 from ..lanes import layout
 from ..lanes.fixed_point import Precision
+from ..trellis.code import frame_steps, message_length
 from ..trellis.convolutional import ConvolutionalCode, as_code
 from ..trellis.frame import frame_of
 from ..trellis.siso import Siso
@@ -56,8 +57,8 @@ class SerialCode(IterativeCode):
         self.outer = self._component("outer", as_code("outer", outer))
         self.inner = self._component("inner", as_code("inner", inner))
         self._outputs = self.inner.outputs
-        self.message_bits = self.outer._message_bits(len(interleaver), "interleaver")
-        self.inner._steps(len(interleaver), "the size of interleaver")
+        self.message_bits = message_length(self.outer, len(interleaver), "interleaver")
+        frame_steps(self.inner, len(interleaver), "the size of interleaver")
 
     def __repr__(self) -> str:
         return f"SerialCode({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
@@ -98,11 +99,13 @@ class SerialCode(IterativeCode):
 
 class _SerialDecoder(Decoder):
     def __init__(self, code: SerialCode, groups: int, total_frames: int) -> None:
-        super().__init__(groups, code._fixed, code._suited(code._fixed) if code._fixed else None)
+        super().__init__(groups, code.fixed_point, code._suited(code.fixed_point) if code.fixed_point else None)
         inner = frame_of(code.inner, len(code.interleaver))
         outer = frame_of(code.outer, code.message_bits)
         work = code.iterations * total_frames
-        self._sisos = [Siso(part, code.algorithm, work, strict=False, fixed=code._fixed) for part in (inner, outer)]
+        self._sisos = [
+            Siso(part, code.algorithm, work, strict=False, fixed=code.fixed_point) for part in (inner, outer)
+        ]
         self._received = inner.channel(groups, self.dtype)
         self._row_of = inner.sent_rows
         self._inputs = inner.message(groups, self.dtype), outer.channel(groups, self.dtype)

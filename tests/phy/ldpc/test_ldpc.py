@@ -95,7 +95,7 @@ def test_wifi_codes(rng, length):
         assert size * int(rate[1]) == length * int(rate[0])
         message, llr = noisy(code, 4.5, 3, rng)
         word = code.encode(message)
-        assert not (code.matrix @ word.T % 2).any() and len(code._encoder.gap) <= code.lifting
+        assert not (code.matrix @ word.T % 2).any() and len(code.encoder.gap) <= code.lifting
         np.testing.assert_array_equal(word[:, :size], message)
         np.testing.assert_array_equal(code.decode(llr), message)
 

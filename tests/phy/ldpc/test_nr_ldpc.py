@@ -55,7 +55,7 @@ def test_every_lifting_size_decodes(rng):
     for lifting in LIFTINGS:
         k = 22 * lifting - 1
         code = phy.nr_ldpc(k, k + k // 4, base_graph=1)
-        assert code.lifting == lifting and len(code.mother._encoder.gap) <= 2 * lifting
+        assert code.lifting == lifting and len(code.mother.encoder.gap) <= 2 * lifting
         message = rng.integers(0, 2, (2, k))
         np.testing.assert_array_equal(code.decode(phy.Awgn(6).transmit(code.encode(message), rng)), message)
 

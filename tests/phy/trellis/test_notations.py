@@ -102,7 +102,7 @@ def test_any_text_is_a_code_that_parses_back_or_a_clear_error(text):
         except ValueError as error:
             assert "generators" in str(error)
         else:
-            assert phy.ConvolutionalCode(code.generators)._matrix == code._matrix
+            assert phy.ConvolutionalCode(code.generators).polynomials == code.polynomials
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from helpers import assert_estimate, assert_rate
 
 from softhop import phy, sim
 from softhop.phy.interleavers import qpp
+from softhop.phy.trellis.code import message_length
 
 
 def test_all_188_lte_sizes():
@@ -42,7 +43,7 @@ def test_lte_against_aff3ct(ebn0_db, frames, bit_errors, errors):
 
 
 def enumerated(code, llr, prior=None):
-    size = code._message_bits(len(llr), "llr")
+    size = message_length(code, len(llr), "llr")
     return oracles.extrinsics(oracles.all_messages(size), code.encode(oracles.all_messages(size)), llr, prior)
 
 
