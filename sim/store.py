@@ -61,6 +61,8 @@ class _CodeCheck:
         self._points = {identity(point.values): point for point in points}
         self._has_models = survey.has_models
         self._object_names = {name for point in points for name in point.objects}
+        if self._object_names:  # A stored point may name a part of the user's where this run has a built-in one.
+            self._object_names |= points[0].model.part_kinds.keys()
         self._by_point = {identity(state.values): state for state in wanted}
         self._by_objects = {self._objects(state): state for state in wanted}
         self._fingerprints = {state.fingerprint for state in wanted}

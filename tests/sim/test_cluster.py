@@ -71,6 +71,17 @@ def test_the_same_counts_as_a_local_run(cluster, cli):
     assert sim.read("a.csv")["bit_errors"].tolist() == [row["bit_errors"] for row in local]
 
 
+def test_a_plugin_reaches_workers_that_lack_its_file(cluster, cli, tmp_path):
+    text = (
+        "from softhop import phy\nclass Mine(phy.Awgn):\n    gains = lambda _, shape, rng: rng.rayleigh(0.7071, shape)"
+    )
+    (tmp_path / "mine.py").write_text(text)
+    command = "run", "relay", "--plugin", "mine.py", "--set", "channel=block-mine", "code=5,7", "bits=20"
+    assert cli(*command, "--out", "there.csv", "--scheduler", cluster.address).status == 0
+    assert cli(*command, "--out", "here.csv", "--workers", 1).status == 0
+    assert sim.read("there.csv")["bit_errors"] == sim.read("here.csv")["bit_errors"]
+
+
 def test_a_worker_killed_in_the_middle_of_a_job_costs_nothing(cluster, tmp_path, monkeypatch):
     (victim,) = cluster.add_workers(1)
     doomed, log = victim.pid, str(tmp_path / "log")
