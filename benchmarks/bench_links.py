@@ -20,7 +20,7 @@ def draws_a_second(link, count):
 
 def generations_a_second(generations=60, **values):
     model = models.Multihop(erasure=0.05, h=40, r=6, packet_code="mixed", decoder="unlock", timing="slot", **values)
-    work = lambda: model.network.simulate(model._code, generations, deadline=3, timing="slot", rng=0)  # noqa: E731
+    work = lambda: model.network.simulate(model.built_code, generations, deadline=3, timing="slot", rng=0)  # noqa: E731
     return generations / harness.best_time(work)
 
 

@@ -18,6 +18,9 @@ from . import trace_files
 __all__ = ["ErasureChannel", "ErasureTrace", "GilbertElliott", "IndependentErasures", "LossStream", "as_channel"]
 
 
+Chain: TypeAlias = tuple[float, float, float]
+
+
 class LossStream(Protocol):
     """Independent runs of one channel, which carry on in time from draw to draw."""
 
@@ -28,7 +31,10 @@ class LossStream(Protocol):
 class ErasureChannel(abc.ABC):
     """Base of the erasure channels: an immutable description of how a link loses packets.
 
-    A subclass gives `loss_rate` and `open`.
+    A subclass gives `loss_rate` and `open`. For importance sampling it also gives `loss_chain`.
+
+    Attributes:
+        mean_rounds: The mean number of slots that a packet takes, above 1 if the link repeats packets itself.
 
     Example:
         >>> from softhop import codes
@@ -36,6 +42,8 @@ class ErasureChannel(abc.ABC):
         >>> round(channel.loss_rate, 6), channel.losses(rng=1, shape=(4, 1000)).shape
         (0.1, (4, 1000))
     """
+
+    mean_rounds = 1.0
 
     @property
     @abc.abstractmethod
@@ -53,6 +61,13 @@ class ErasureChannel(abc.ABC):
         Returns:
             A stream whose `draw(count)` gives the next losses as booleans, (streams, count).
         """
+
+    def loss_chain(self) -> Chain | None:
+        """If the losses are a Markov chain: the chance of one after an arrival, after a loss, and in the first slot.
+
+        A subclass may lose packets in another way than its base, so only the channel's own class is asked.
+        """
+        return None
 
     def losses(self, rng: Rng, shape: int | tuple[int, ...]) -> Array:
         """Draw losses: booleans, True for a lost packet.
@@ -98,6 +113,9 @@ class IndependentErasures(ErasureChannel):
     @property
     def loss_rate(self) -> float:
         return self.probability
+
+    def loss_chain(self) -> Chain:
+        return (self.probability,) * 3
 
     def open(self, rng: Rng, streams: int = 1) -> LossStream:
         return _IndependentStream(rng, streams, self.probability)
@@ -163,6 +181,10 @@ class GilbertElliott(ErasureChannel):
     @property
     def loss_rate(self) -> float:
         return self.loss_good + self.bad_share * (self.loss_bad - self.loss_good)
+
+    def loss_chain(self) -> Chain | None:
+        is_state_seen = (self.loss_good, self.loss_bad) == (0, 1)
+        return (self.good_to_bad, 1 - self.bad_to_good, self.loss_rate) if is_state_seen else None
 
     def open(self, rng: Rng, streams: int = 1) -> LossStream:
         return _TwoStateStream(rng, streams, self)

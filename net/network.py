@@ -9,26 +9,22 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, Unpack
 import numpy as np
 
 from ..codes import PacketCode, ReedSolomon, catalogue, mixed
-from ..codes.chunked.sizing import FAMILIES
 from ..codes.erasure import ErasureChannel, GilbertElliott, as_channel
 from ..codes.mixed.adapter import MixedCode
+from ..codes.mixed.code import Method, Schedule
 from ..codes.packets.routes import Routes
-from ..codes.packets.transport import Transport
+from ..codes.packets.transport import Timing, Transport
 from ..core import checks, files, streams, tables
 from ..core.checks import Array
 from ..core.streams import Rng
 from ..sim import Look
 from . import copying
-from .links import HarqLink
 from .topology import Topology, cuts, fitting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AnyCode: TypeAlias = PacketCode | mixed.Code | ReedSolomon
-Timing = Literal["slot", "generation"]
-Method = Literal["unlock", "joint"]
-Schedule = Literal["last", "spread"]
 
 _FLOW_UNIT = 2**40  # NetworkX's flows are reliable only in whole numbers.
 
@@ -56,10 +52,6 @@ def as_packet_code(
         if value != default:
             raise ValueError(f"{name} = {checks.brief(value)} is for a mixed.Code, and does not apply to {code!r}")
     return code
-
-
-def _mean_rounds(channel: ErasureChannel) -> float:
-    return channel.mean_rounds if isinstance(channel, HarqLink) else 1.0
 
 
 class Delivery(NamedTuple):
@@ -184,7 +176,7 @@ class Network:
         """The mean number of packets that a link delivers in a slot, times `_FLOW_UNIT`."""
         channel = self._channel_of(*link)
         capacity: int = self._given.graph.edges[link]["capacity"]
-        return round(capacity * (1 - channel.loss_rate) / _mean_rounds(channel) * _FLOW_UNIT)
+        return round(capacity * (1 - channel.loss_rate) / channel.mean_rounds * _FLOW_UNIT)
 
     def _new_channel(self, tail: str, head: str) -> ErasureChannel:
         values = self._given.graph[tail][head]
@@ -224,7 +216,7 @@ class Network:
             r: Redundant packets sent with a block.
             options: The code's own parameters, as for `codes.packet_code`.
         """
-        if name in FAMILIES:
+        if catalogue.family_of(name).design:
             options = {"hops": max(self._relays().values()) + 1, "erasure": self._worst_loss()} | options
         return catalogue.packet_code(name, h, r, **options)
 
@@ -294,7 +286,7 @@ class Network:
     @functools.cached_property
     def _stretch(self) -> float:
         """The slots that a packet takes. Under HARQ, the link with the most rounds sets the pace of all."""
-        return max(map(_mean_rounds, self.channels.values()))
+        return max(channel.mean_rounds for channel in self.channels.values())
 
     def simulate(
         self,
@@ -397,8 +389,7 @@ class Network:
             channels=[self.channels[link] for link in network._units],
             rng=streams.generator(rng),
         )
-        unit = "generations" if isinstance(code, MixedCode) else "blocks"
-        size, digest, blocks = copying.copy(path, out, carry, self.topology.sinks, block_bytes, unit)
+        size, digest, blocks = copying.copy(path, out, carry, self.topology.sinks, block_bytes, code.blocks_are_called)
         return Delivery(size, digest, blocks, round(self._slots(code, blocks) * self._stretch))
 
     def draw(self, path: files.PathLike | None = None, *, title: str = "", **look: Unpack[Look]) -> "Figure":

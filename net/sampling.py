@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import PacketCode
-from ..codes.erasure import ErasureChannel, GilbertElliott, IndependentErasures
+from ..codes.erasure import Chain, ErasureChannel
 from ..core import checks
 from ..core.checks import Array
 from ..phy.sampling.mixture import Mixture, regimes
-from .links import HarqLink, TableLink
 from .network import Network
 
 _MOST_LEVELS = 24
@@ -28,27 +27,17 @@ class Drawn(NamedTuple):
     weights: Array
 
 
-def why_not(channel: ErasureChannel) -> str | None:
-    """Why a channel's losses cannot be drawn with a known probability."""
-    if type(channel) is IndependentErasures:
-        return None
-    if type(channel) is GilbertElliott and (channel.loss_good, channel.loss_bad) == (0, 1):
-        return None
-    if type(channel) is TableLink and (channel.fading is None or channel.fading.doppler is None):
-        return None
-    if type(channel) is HarqLink and channel._kind == "table":
-        return None
-    return f"it needs the probability of every pattern of losses, which {checks.brief(channel)} does not give"
+def chain_of(channel: ErasureChannel) -> Chain:
+    """A channel's `loss_chain`, or the refusal to sample it."""
+    chain = channel.loss_chain() if "loss_chain" in vars(type(channel)) else None
+    if chain is None:
+        reason = f"it needs the probability of every pattern of losses, and {checks.brief(channel)} has no loss_chain"
+        raise ValueError(f"sampling = 'importance' does not apply: {reason}")
+    enter, stay, first = (checks.probability("each chance of a loss_chain", chance) for chance in chain)
+    return enter, stay, first
 
 
-def _chain(channel: ErasureChannel) -> tuple[float, float, float]:
-    """The chance of a loss after an arrival, after a loss, and in the first slot."""
-    if isinstance(channel, GilbertElliott):
-        return channel.good_to_bad, 1 - channel.bad_to_good, channel.loss_rate
-    return channel.loss_rate, channel.loss_rate, channel.loss_rate
-
-
-def _raised(chain: tuple[float, float, float], loss: float, slots: float) -> tuple[float, float, float]:
+def _raised(chain: Chain, loss: float, slots: float) -> Chain:
     """The chain that loses this share in the way that the true one most likely would: in as many bursts."""
     enter, stay, mean = chain
     if not 0 < mean < loss or enter == 1:
@@ -78,7 +67,7 @@ class FrequentLosses:
     """Draws the losses of runs.
 
     Args:
-        network: Its channels must pass `why_not`.
+        network: Its channels must each have a `loss_chain`.
         code: What it carries.
         blocks: The length of a run.
         counted: The blocks whose fate is asked for.
@@ -98,7 +87,7 @@ class FrequentLosses:
         links = list(network.channels)
         self._link_of = np.array([links.index(link) for link in network._units])
         self._first_units = np.flatnonzero(np.diff(self._link_of, prepend=-1))
-        chains = [_chain(channel) for channel in network.channels.values()]
+        chains = [chain_of(channel) for channel in network.channels.values()]
         ladder = self._ladder(min((mean for *_, mean in chains if mean), default=1.0))
         slots = code.length / network.rate
         #: By link, level and what came before: the chance of a loss.

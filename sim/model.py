@@ -260,6 +260,10 @@ class Model:
         return ""
 
 
+#: The user's models. The built-in ones are imported only when they are asked for.
+MODELS = Kind("model", (Model,))
+
+
 def in_sweep(kind: type[_M], values: Mapping[str, Any]) -> _M:
     """A point that may have values which only others use. The caller passes them all to `refuse_unused`."""
     model = object.__new__(kind)

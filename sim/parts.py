@@ -85,7 +85,7 @@ def is_built_in(part: object) -> bool:
 def name_of(part: object) -> str:
     """The name that a part states, or else that of its class or function, as "two-words" for TwoWords."""
     stated = getattr(part, "__dict__", {}).get("name")
-    if isinstance(stated, str):
+    if isinstance(stated, str) and stated != getattr(part, "__name__", None):
         return stated
     own = getattr(part, "__name__", None) or getattr(getattr(part, "func", None), "__name__", type(part).__name__)
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|_", "-", str(own)).lower()
@@ -124,7 +124,10 @@ class Kind:
 
     Attributes:
         parts: By name.
+        shares_names: Whether its parameters lie beside those of the other kinds, so that none may declare the same.
     """
+
+    shares_names = True
 
     def __init__(self, noun: str, bases: tuple[type, ...], recorded: Iterable[str] = ()) -> None:
         self.noun = noun
@@ -144,7 +147,7 @@ class Kind:
             raise ValueError(f"a {self.noun}'s name must be lower-case words joined by hyphens, got {name!r}")
         if self.find(name) not in (None, part) and is_built_in(self.find(name)):
             raise ValueError(f"the {self.noun} {name!r} is built in; give {checks.brief(part)} another name")
-        for other in _KINDS.values():
+        for other in (kind for kind in _KINDS.values() if self.shares_names and kind.shares_names):
             if other is not self and (both := other.declarations().keys() & declarations_of(part).keys()):
                 raise ValueError(f"the {self.noun} {name!r} cannot declare {min(both)}, which a {other.noun} does")
         self.parts[name] = part

@@ -5,5 +5,6 @@ A check returns nothing, or raises an AssertionError that names the fault. It is
 
 from .channels import check_channel
 from .codes import check_code
+from .packets import check_packet_code
 
-__all__ = ["check_channel", "check_code"]
+__all__ = ["check_channel", "check_code", "check_packet_code"]

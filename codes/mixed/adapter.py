@@ -26,6 +26,8 @@ _TRIED_GENERATIONS = 4
 class MixedCode(PacketCode):
     """A `Code` with its decoder and its schedule. A block is a generation."""
 
+    blocks_are_called = "generations"
+
     def __init__(self, code: Code, decoder: Method = "joint", schedule: Schedule = "last") -> None:
         self.code = check_code(code)
         super().__init__(code.h, code.r)

@@ -27,6 +27,7 @@ class BlockCode(PacketCode):
     Args:
         h: Source packets in a block.
         r: Redundant packets sent with a block.
+        values: The parameters that a subclass declares with `sim.parameter`.
 
     Attributes:
         label_bytes: The bytes before the payload in a row, for the packet's number, seed or coefficients.

@@ -1,11 +1,12 @@
 """What a network needs of a packet code: a source, a recoder and a sink."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...core import checks
+from ...sim.parts import Part
 from . import blocks
 from .blocks import Block
 
@@ -85,21 +86,24 @@ class DecoderSink:
         return decoded
 
 
-class PacketCode:
+class PacketCode(Part):
     """Base of a code that sends each block of h source packets as h + r, on any `net.Network`.
 
     `packet_code` makes the built-in ones. For your own, subclass `BlockCode`, or else this class with `source`,
-    `sink`, `header_bytes` and, if nodes are to recode, `recoder`.
+    `sink`, `header_bytes` and, if nodes are to recode, `recoder`. Once you `sim.register` it, it is made by name as
+    `YourCode(h, r, **values)`.
 
     Args:
         h: Source packets in a block.
         r: Redundant packets sent with each block.
+        values: The parameters that a subclass declares with `sim.parameter`.
 
     Attributes:
         header_bytes: The most that a packet has besides its payload.
         symbol_bytes: What the length of a payload must be a multiple of.
         parts: The equal parts, such as chunks, in which a block is sent. A recoder works on one at a time.
         memory: The blocks that one packet may cover. With 1, no block helps another.
+        blocks_are_called: The word that messages use for them.
 
     Example:
         >>> from softhop import codes
@@ -118,10 +122,13 @@ class PacketCode:
     symbol_bytes = 1
     parts = 1
     memory = 1
+    blocks_are_called = "blocks"
 
-    def __init__(self, h: int, r: int) -> None:
+    def __init__(self, h: int, r: int, **values: Any) -> None:
         self.h = checks.integer("h", h, 1, MAX_PACKETS)
         self.r = checks.integer("r", r, 0, MAX_PACKETS)
+        if values or self.declarations():
+            super().__init__(**values)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_"))

@@ -15,36 +15,42 @@ def list_models(model: str | None = None, /) -> None:
         model: Show this one's description, parameters and defaults.
     """
     from ... import phy
+    from ...codes.catalogue import PACKET_CODES
+    from ...sim.model import MODELS
     from .. import models
     from ..models.over_radio import OverRadio
 
     if model is None:
         print("Models, for softhop run MODEL --set NAME=VALUE:\n")
-        for name, summary in models.SUMMARIES.items():
-            print(f"  {name:19}{summary}")
+        own = {name: _description(each).partition("\n")[0].rstrip(".") for name, each in MODELS.parts.items()}
+        for name, summary in (models.SUMMARIES | own).items():
+            print(f"  {name:18} {summary}")
         print()
-        for noun, names in (
-            (kind.noun, kind.names()) for name, kind in phy.Ber.part_kinds.items() if name in phy.Ber.declarations()
-        ):
-            print(
-                textwrap.fill(
-                    f"{noun.title()}s: {', '.join(names)}", _WIDTH, subsequent_indent="  ", break_on_hyphens=False
-                )
-            )
+        kinds = [kind for name, kind in phy.Ber.part_kinds.items() if name in phy.Ber.declarations()]
+        for each in (*kinds, PACKET_CODES):
+            line = f"{each.noun.capitalize()}s: {', '.join(each.names())}"
+            print(textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False))
         print("\nsofthop list MODEL shows a model's parameters, and softhop --help the commands.")
         return
     kind = models.find(model)
-    for paragraph in f"{model}: {inspect.getdoc(kind)}".split("\n\nExample:")[0].split("\n\n"):
+    for paragraph in f"{model}: {_description(kind)}".split("\n\n"):
         print(textwrap.fill(paragraph, _WIDTH), end="\n\n")
-    declared = kind.declarations().values()
-    of_a_scheme = phy.Scheme.declarations() if issubclass(kind, phy.Scheme) else OverRadio.declarations()
-    is_shared = {each.name: each.is_held or each.name in of_a_scheme for each in declared}
-    _show("Parameters", [each for each in declared if not is_shared[each.name]])
-    if issubclass(kind, phy.Scheme | OverRadio):
-        _show(
-            "Its scheme" if issubclass(kind, phy.Scheme) else "Its radio links",
-            [x for x in declared if is_shared[x.name]],
-        )
+    declared = kind.declarations()
+    sections = {"Parameters": list(declared)}
+    for heading, base in (("Its scheme", phy.Scheme), ("Its radio links", OverRadio)):
+        if issubclass(kind, base):
+            of_packets = PACKET_CODES.settable(kind) if PACKET_CODES in kind.part_kinds.values() else ()
+            shared = [name for name, x in declared.items() if x.is_held or name in base.declarations()]
+            shared = [name for name in shared if name not in of_packets]
+            sections = {"Parameters": [name for name in declared if name not in shared], heading: shared}
+    for heading, names in sections.items():
+        _show(heading, map(declared.get, names))
+
+
+def _description(model: type) -> str:
+    """A model's docstring without its example. A dataclass that has none is given its signature, which is dropped."""
+    text = (inspect.getdoc(model) or "").split("\n\nExample:")[0]
+    return "" if text.startswith(f"{model.__name__}(") else text
 
 
 def _show(heading: str, parameters: Iterable[Any]) -> None:

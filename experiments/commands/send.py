@@ -32,7 +32,7 @@ def send(file: Path, /, *, out: Path, settings: Settings = None, seed: int = 0, 
         except IncompleteError as error:
             print(f"softhop: {out} was not written: {error}", file=sys.stderr)
             return 1
-    unit = "generations" if model.packet_code in ("rlnc", "mixed") else "blocks"
+    unit = model.built_code.blocks_are_called
     print(f"Delivered {delivery.size:,} bytes in {delivery.generations:,} {unit} and {delivery.slots:,} slots.")
     print(f"{out} has the same SHA-256, {delivery.sha256}")
     return 0

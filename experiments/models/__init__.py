@@ -13,6 +13,8 @@ from typing import Any
 
 from ... import sim
 from ...core import checks
+from ...sim import plugins
+from ...sim.model import MODELS
 
 SUMMARIES = {
     "ber": "Bit and frame error rates of a code on a channel",
@@ -44,14 +46,20 @@ def find(name: str) -> type[sim.Model]:
     """A model by its name on the command line.
 
     Args:
-        name: One of `NAMES`, as `softhop list` shows them.
+        name: One of `NAMES`, or a name from `sim.register`. `softhop list` shows them all.
 
     Example:
         >>> from softhop.experiments import models
         >>> models.find("y-network").__name__
         'YNetwork'
     """
-    checks.choice("model", name, NAMES, "for softhop run, a scenario file that ends in .toml")
+    plugins.load_installed()
+    others = "a model from --plugin FILE.py, or for softhop run, a scenario file that ends in .toml"
+    own: type[sim.Model] | None = MODELS.find(checks.choice("model", name, [*NAMES, *MODELS.names()], others))
+    if own and name in NAMES:
+        raise ValueError(f"the model {name!r} is built in; give {checks.brief(own)} another name")
+    if own:
+        return own
     module = importlib.import_module(_ELSEWHERE.get(name, f".{name.replace('-', '_')}"), __name__)
     model: type[sim.Model] = getattr(module, _class_name(name))
     return model

@@ -4,13 +4,13 @@ import functools
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from ... import sim
 from ...codes import PacketCode, catalogue
-from ...codes.chunked.sizing import FAMILIES, Sizing
+from ...codes.catalogue import PACKET_CODES
 from ...codes.packets.transport import Transport, fingerprint
 from ...core import checks, files, tables
 from ...core.streams import Rng
@@ -18,15 +18,10 @@ from ...net import sampling as losses
 from ...net.network import Delivery, Network, as_packet_code
 from ...net.topology import fitting
 from ...phy.sampling import option
-from ...sim import parameter
+from ...sim import parameter, parts
 from ...sim.results import is_weighted
 from .over_network import OverNetwork
 
-CodeName = Literal[
-    "rlnc", "mixed", "expander", "head-to-tail", "random-annex", "disjoint", "bats", "l-chunked", "lt", "reed-solomon"
-]
-
-_CODE_OPTIONS = tuple(dict.fromkeys(name for names in catalogue.OPTIONS.values() for name in names))
 _MOST_SINKS_LISTED = 64
 _MOST_PACKETS_IN_A_RUN = 2**27
 #: The work of a batch, and at most that of a point, in the unit of `Transport.effort`.
@@ -55,27 +50,16 @@ class Multihop(OverNetwork):
     """
 
     name = "multihop"
+    part_kinds: ClassVar[Mapping[str, parts.Kind]] = {**OverNetwork.part_kinds, "packet_code": PACKET_CODES}
     tolerated_parameters = ("mu", "memory", "q", "decoder", "deadline", "timing", "schedule", "warmup", "forwarding")
 
-    packet_code: CodeName | PacketCode = parameter(default="rlnc", help="The code from source to sinks")
+    packet_code: str | PacketCode = parameter(default="rlnc", help="The code from source to sinks")
     h: int = parameter(default=32, help="Source packets in a block", low=1)
     r: int = parameter(default=10, help="Redundant packets sent with a block", low=0)
-    mu: int = parameter(default=2, help="Mixed packets among those, if mixed", low=0)
-    memory: int = parameter(default=2, help="Generations that a mixed packet covers", low=1)
-    q: int = parameter(default=256, help="The field: 2, 16 or 256")
-    decoder: Literal["unlock", "joint"] = parameter(default="joint", help="Of mixed generations")
     deadline: int | None = parameter(default=3, help="Later generations to wait for; none: all", low=0, high=10**5)
     timing: Literal["slot", "generation"] = parameter(default="generation", help="What a node hears before it sends")
-    schedule: Literal["last", "spread"] = parameter(default="last", help="Where the source puts mixed packets")
     generations: int = parameter(default=50, help="Blocks in a run, if they depend on each other", low=1, high=10**5)
     warmup: int = parameter(default=20, help="Generations before those, which are not counted", low=0, high=10**5)
-    size: int | None = parameter(default=None, help="Packets in a chunk; none: h / 8, within 4 to 32", low=1)
-    degree: int | None = parameter(default=None, help="Degree, overlap or annex of chunks; none: by r", low=0)
-    chunks: int | None = parameter(default=None, help="Batches of a BATS code; none: by r and the network", low=1)
-    precode: int | None = parameter(default=None, help="Least dense parities in a chunked code; none: by h", low=0)
-    inactivation: bool = parameter(default=True, help="Whether elimination finishes a chunked or LT code")
-    c: float = parameter(default=0.05, help="The robust soliton distribution's c, for lt", low=0)
-    delta: float = parameter(default=0.5, help="Its delta", low=0, high=1)
     sampling: option.Sampling = option.sampling_parameter("losses")
 
     def check(self) -> None:
@@ -87,6 +71,8 @@ class Multihop(OverNetwork):
                 if getattr(self, name) != (own := getattr(self.packet_code, name)):
                     self.refuse((name,), f"{self.packet_code!r}, which has {name} = {own}")
                 self.settle(name, own)
+        elif self._is_own_code:
+            PACKET_CODES.settle(self, self.built_code)
         if not self._counted:
             raise ValueError(
                 f"generations = {self.generations} leaves none to count once the ends of a run are dropped"
@@ -97,9 +83,9 @@ class Multihop(OverNetwork):
                 f"a run may send {_MOST_PACKETS_IN_A_RUN:,} packets, got {packets:,} with h + r = {self.h + self.r:,} "
                 f"and generations = {self._run_length}"
             )
-        if self._has_radios and self._is_chunked:
+        if self._has_radios and self._family.design:
             # Its design needs the links' losses, which `prepare` measures.
-            Sizing(str(self.packet_code), self.h, self.r, **self._options)
+            self._family.check(self.h, self.r, **self._options)
         elif self._has_radios and fitting.needs_losses(self._topology):  # So do the routes.
             self._payload_bytes  # noqa: B018
         else:
@@ -123,8 +109,9 @@ class Multihop(OverNetwork):
 
     def unused(self) -> Mapping[str, str]:
         code = f"the packet code {self.packet_code}"
-        reasons = dict(super().unused()) | {name: code for name in _CODE_OPTIONS if name not in self._options}
-        if not self._is_chunked and not self._code.recodes:
+        own = parts.declarations_of(PACKET_CODES.find(self.packet_code))
+        reasons = dict(super().unused()) | {name: code for name in PACKET_CODES.settable(self) if name not in own}
+        if not self._family.design and not self.built_code.recodes:
             forwarded = ["timing"] if self.forwarding == "all" else ["timing", "forwarding"]
             reasons |= dict.fromkeys(forwarded, f"{code}, whose packets every node forwards")
         if self.sampling != "plain":
@@ -136,43 +123,50 @@ class Multihop(OverNetwork):
         return reasons
 
     @property
-    def _is_chunked(self) -> bool:
-        return self.packet_code in FAMILIES
-
-    @property
-    def _options(self) -> dict[str, Any]:
-        """The parameters that the packet code takes, besides h and r."""
-        names = catalogue.OPTIONS[self.packet_code] if isinstance(self.packet_code, str) else ()
-        return {name: getattr(self, name) for name in names}
+    def _is_own_code(self) -> bool:
+        return catalogue.family_of(self.packet_code) is catalogue.Family
 
     @functools.cached_property
-    def _code(self) -> PacketCode:
-        if isinstance(self.packet_code, PacketCode):
+    def _options(self) -> dict[str, Any]:
+        """The parameters that the packet code takes, besides h and r. `unused` deals with those of other codes."""
+        part = PACKET_CODES.find(self.packet_code)
+        return PACKET_CODES.values_for(self, part, f"the packet code {self.packet_code}", PACKET_CODES.declarations())
+
+    @functools.cached_property
+    def _family(self) -> catalogue.Family:
+        return catalogue.family_of(self.packet_code)(**{} if self._is_own_code else self._options)
+
+    @functools.cached_property
+    def built_code(self) -> PacketCode:
+        """The packet code that these parameters describe."""
+        if not isinstance(self.packet_code, str):
             return as_packet_code(self.packet_code)
-        options = self._options
-        if self.packet_code == "mixed" and (self.memory == 1 or self.mu == 0):
-            options |= {"mu": 0, "decoder": "unlock"}
-        return self.network.packet_code(self.packet_code, self.h, self.r, **options)
+        family = self._family
+        plain = {"mu": 0, "decoder": "unlock"} if family.memory and (family.memory == 1 or not family.mu) else {}
+        code = self.network.packet_code(self.packet_code, self.h, self.r, **self._options | plain)
+        if (code.h, code.r) != (self.h, self.r):
+            raise ValueError(
+                f"the packet code {self.packet_code} must keep h = {self.h} and r = {self.r}, got {code!r}"
+            )
+        return as_packet_code(code)
 
     @functools.cached_property
     def _carrier(self) -> Network:
-        return self.network._ordered_for(self._code)
+        return self.network._ordered_for(self.built_code)
 
     @functools.cached_property
     def _transport(self) -> Transport:
-        return self._carrier._transport(self._code, self.timing, self._deadline, self._run_length)
+        return self._carrier._transport(self.built_code, self.timing, self._deadline, self._run_length)
 
     @property
     def _carries_over(self) -> bool:
         """Whether nodes keep packets from one block to the next, so that a run's ends differ from its middle."""
-        if isinstance(self.packet_code, PacketCode):
-            return self.packet_code.memory > 1
-        return self.packet_code in ("rlnc", "mixed")
+        return self.built_code.memory > 1 if self._is_own_code else self._family.carries_over
 
     @property
     def _independent(self) -> bool:
         """Whether each block is a trial of its own, rather than one of a run."""
-        alone = not self._carries_over or (self.timing == "generation" and self._code.memory == 1)
+        alone = not self._carries_over or (self.timing == "generation" and self.built_code.memory == 1)
         return alone and self._memoryless and (self.h + self.r) % self.network.rate == 0
 
     @property
@@ -186,7 +180,7 @@ class Multihop(OverNetwork):
     @property
     def _lead(self) -> int:
         """The earlier generations that a packet may cover."""
-        return (self.memory if self.packet_code == "mixed" else self._code.memory) - 1 if self._has_ends else 0
+        return (self._family.memory or self.built_code.memory) - 1 if self._has_ends else 0
 
     @property
     def _run_length(self) -> int:
@@ -205,8 +199,8 @@ class Multihop(OverNetwork):
 
     @property
     def _payload_bytes(self) -> int:
-        header = self._code.header_bytes
-        step = self._code.symbol_bytes
+        header = self.built_code.header_bytes
+        step = self.built_code.symbol_bytes
         least = header + 8 + step
         if self._bytes_on_air < least:
             raise ValueError(f"packet_bytes must be at least {least} with {header} of header, got {self._bytes_on_air}")
@@ -215,7 +209,7 @@ class Multihop(OverNetwork):
     @functools.cached_property
     def _bits_per_use(self) -> float:
         """The goodput of one source packet a slot."""
-        return 8 * self._code.block_bytes(self._payload_bytes) / (self.h * self._uses_a_packet)
+        return 8 * self.built_code.block_bytes(self._payload_bytes) / (self.h * self._uses_a_packet)
 
     @functools.cached_property
     def _prefixes(self) -> list[str]:
@@ -235,30 +229,25 @@ class Multihop(OverNetwork):
         if self.sampling != "plain":
             return self._with_frequent_losses(rng, trials)
         length, runs = (trials, 1) if self._independent else (self._run_length, trials)
-        waits = self.network.simulate(self._code, length, runs, deadline=self._deadline, timing=self.timing, rng=rng)
-        by_sink = np.moveaxis(self.network.latencies(self._code, waits, self.timing), 1, 0)
+        waits = self.network.simulate(
+            self.built_code, length, runs, deadline=self._deadline, timing=self.timing, rng=rng
+        )
+        by_sink = np.moveaxis(self.network.latencies(self.built_code, waits, self.timing), 1, 0)
         by_sink = by_sink[:, 0] if self._independent else by_sink[..., self._counted.start : self._counted.stop]
         return sim.Outcome(np.isnan(by_sink).any(axis=0), measures=self._measures(by_sink))
 
-    @property
-    def _field(self) -> int | None:
-        """The size of the field that the code's coefficients are drawn from, if they are known to be random."""
-        return 2 if self.packet_code == "lt" else self._options.get("q")
-
     @functools.cached_property
     def _sampler(self) -> losses.FrequentLosses:
-        for channel in self.network.channels.values():
-            option.refuse(self.sampling, losses.why_not(channel))
         # Near failure, one loss fewer is about r / (h * loss) times as likely, and fails with a chance near 1 / q.
         loss = max(channel.loss_rate for channel in self.network.channels.values())
-        if self._field and (self._is_chunked or self.packet_code == "lt") and loss * self._field < 2 * self.r / self.h:
+        if self._family.fails_by_chance and loss * (self._family.q or 0) < 2 * self.r / self.h:
             reason = f"at a loss of {loss:.2g}, {self.packet_code} fails by its own random choices more than by losses"
             option.refuse(self.sampling, reason)
         first = max(self._counted.start - max(self._lead, 1), 0)
         is_helped_later = self._lead > 0 or self.timing == "slot"
         window = range(first, self._run_length if is_helped_later else self._counted.stop)
-        lent = self.mu * (self._deadline or 0) if self.packet_code == "mixed" and self._lead else 0
-        return losses.FrequentLosses(self._carrier, self._code, self._run_length, self._counted, window, lent)
+        lent = self._family.mu * (self._deadline or 0) if self._lead else 0
+        return losses.FrequentLosses(self._carrier, self.built_code, self._run_length, self._counted, window, lent)
 
     def _with_frequent_losses(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         lost, weights = self._sampler.draw(rng, trials)
@@ -266,25 +255,25 @@ class Multihop(OverNetwork):
             waits = self._transport.simulate(np.concatenate(list(lost), axis=1)[None], trials, rng).transpose(2, 1, 0)
         else:
             waits = self._transport.simulate(lost, self._run_length, rng)
-        by_sink = np.moveaxis(self.network.latencies(self._code, waits, self.timing), 1, 0)
+        by_sink = np.moveaxis(self.network.latencies(self.built_code, waits, self.timing), 1, 0)
         by_sink = by_sink[..., self._counted.start : self._counted.stop]
         failed = np.isnan(by_sink).any(axis=0)
         unseen = None
-        if q := self._field:
+        if q := self._family.q:
             unseen = np.stack([self._sampler.dependence(lost, block, q) for block in self._counted], axis=1) * ~failed
         return sim.Outcome(failed, measures=self._measures(by_sink)).weighted(weights, unseen)
 
     def _measures(self, latencies: checks.Array) -> dict[str, Any]:
         # By sink, the latencies of a block that waits for no other and of one that waits as long as it may.
         longest = self._run_length if self._deadline is None else self._deadline
-        ends = self.network.latencies(self._code, np.array([[0, longest]]), self.timing)
+        ends = self.network.latencies(self.built_code, np.array([[0, longest]]), self.timing)
 
         def of(sinks: slice, prefix: str) -> dict[str, Any]:
             some = latencies[sinks]
             count = len(some)
             missed = np.isnan(some).sum(axis=0)
             delivered = sim.Fraction(
-                count - missed, count, self.network.rate * self.h / self._code.length / self.network._stretch
+                count - missed, count, self.network.rate * self.h / self.built_code.length / self.network._stretch
             )
             found = {
                 "goodput": delivered._replace(scale=delivered.scale * self._bits_per_use),
@@ -301,7 +290,7 @@ class Multihop(OverNetwork):
 
     @property
     def _block_effort(self) -> int:
-        packets = self._code.length * len(self.network._units) // self.network.rate + 1
+        packets = self.built_code.length * len(self.network._units) // self.network.rate + 1
         return packets * (self._bytes_on_air * 30 if self.link == "waveform" else self._transport.effort())
 
     def batch_size(self) -> int:
@@ -309,7 +298,7 @@ class Multihop(OverNetwork):
 
     def frame_budget(self) -> int:
         most = 2000 if self.link == "waveform" else 20_000 if self.sampling == "plain" else 200_000
-        if self.packet_code in ("rlnc", "mixed"):
+        if self._family.carries_over:
             return most
         return min(most, max(_POINT_EFFORT // self._block_effort, 100, 10 * self._run_length))
 
@@ -322,7 +311,7 @@ class Multihop(OverNetwork):
         return columns | dict(self._link_columns(self.network.channels.values()))
 
     def fingerprint(self) -> str:
-        own = fingerprint(self._code) if isinstance(self.packet_code, PacketCode) else ""
+        own = fingerprint(self.built_code) if self._is_own_code else ""
         # In softhop 0.2.0, nodes took turns among their links in the order of listing.
         is_reordered = self.network._by_names is not self.network and self._carrier is not self.network
         return super().fingerprint() + own + ("turns in the order of names" if is_reordered else "")
@@ -361,5 +350,5 @@ class Multihop(OverNetwork):
         if self.deadline is None:
             raise ValueError("deadline must be a number of generations to send a file in bounded memory, got none")
         return self.network.send(
-            path, out, self._code, self._payload_bytes, deadline=self.deadline, timing=self.timing, rng=rng
+            path, out, self.built_code, self._payload_bytes, deadline=self.deadline, timing=self.timing, rng=rng
         )

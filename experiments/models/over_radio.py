@@ -58,10 +58,20 @@ class OverRadio(sim.Model):
 
     @classmethod
     def held_parameters(cls) -> Mapping[str, Parameter]:
-        """The radio's. One that packet codes also have, or that is newer than the model's own, gets a prefix."""
+        """Those of the model's packet codes, if it holds any, and of its radio."""
+        return {**cls._of_packet_codes(), **cls._held_by_radio()}
+
+    @classmethod
+    def _of_packet_codes(cls) -> Mapping[str, Parameter]:
+        return cls.part_kinds["packet_code"].declarations() if "packet_code" in cls.part_kinds else {}
+
+    @classmethod
+    def _held_by_radio(cls) -> Mapping[str, Parameter]:
+        """One that packet codes also have, or that is newer than the model's own, gets a prefix."""
         found = {}
+        built_in = {name for name, each in cls._of_packet_codes().items() if not each.is_optional}
         for name, each in _radio_parameters().items():
-            is_taken = each.is_optional and any(name in vars(base) for base in cls.__mro__)
+            is_taken = each.is_optional and (name in built_in or any(name in vars(base) for base in cls.__mro__))
             own = _PREFIX + name if name in _PREFIXED or is_taken else name
             found[own] = dataclasses.replace(each, name=own)
         return found
@@ -70,7 +80,7 @@ class OverRadio(sim.Model):
     def _radio_names(cls) -> dict[str, str]:
         """The radio's name for each of its parameters. A subclass may have taken one for a meaning of its own."""
         declared = cls.declarations()
-        names = dict(zip(cls.held_parameters(), _radio_parameters(), strict=True))
+        names = dict(zip(cls._held_by_radio(), _radio_parameters(), strict=True))
         return {own: name for own, name in names.items() if own in declared and declared[own].is_held}
 
     def _check_radio(self, used: bool) -> None:

@@ -109,9 +109,13 @@ class HarqLink(Link):
         return float(self.loss.value)
 
     @property
-    def mean_rounds(self) -> float:
+    def mean_rounds(self) -> float:  # type: ignore[override]
         """The mean number of sendings of a packet."""
         return float(self._measured["mean_rounds"])
+
+    def loss_chain(self) -> tuple[float, float, float] | None:
+        """A link of the kind "table" draws its losses independently."""
+        return (self.loss_rate,) * 3 if self._kind == "table" else None
 
     def open(self, rng: Rng, streams: int = 1) -> LossStream:
         if self._kind == "table":

@@ -147,6 +147,10 @@ class TableLink(Link):
     def loss_rate(self) -> float:
         return float(self.loss.value)
 
+    def loss_chain(self) -> tuple[float, float, float] | None:
+        """Losses are independent unless the fades are correlated."""
+        return (self.loss_rate,) * 3 if self.fading is None or self.fading.doppler is None else None
+
     @property
     def error_db(self) -> float:
         """The interval of `loss` as a shift in SNR: how much weaker the link may be than the table says.

@@ -1,5 +1,6 @@
 """Link tables from result files, AFF3CT traces and users' own CSV files."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from ... import phy, sim
 from ...core import checks, files, tables
 from ...sim import aff3ct, reading
 from ...sim.results import is_weighted, plain_frames
+from ...sim.stated import contradicts
 from ...sim.tally import RESERVED
 from . import measuring
 from .effective import label_bits
@@ -70,7 +72,19 @@ def _repeats_the_loss(record: tables.Record, name: str, loss: float) -> bool:
         return False
 
 
-def _own_rows(table: tables.Table, records: list[tables.Record]) -> list[Row]:
+def _may_be_weighted(table: tables.Table, records: list[tables.Record], rows: list[Row]) -> bool:
+    """A sampler provokes errors, so a rate below that of the counts may be all that is left to show weights."""
+    if {"effective_errors", "sampling", "format", "state"} & table.headings.keys():
+        return True
+    with contextlib.suppress(ValueError):
+        rates = [(x, x.number("fer"), row["loss"]) for x, row in zip(records, rows, strict=True) if x.text("fer")]
+        return any(0 < rate < counted and contradicts(x, "fer", rate, counted) for x, rate, counted in rates)
+    return False
+
+
+def _own_rows(
+    table: tables.Table, records: list[tables.Record], as_results: Callable[[], sim.Results | None]
+) -> list[Row]:
     rows = []
     used: set[str] = set()
     disagreeing: set[str] = set()
@@ -88,6 +102,13 @@ def _own_rows(table: tables.Table, records: list[tables.Record]) -> list[Row]:
         if "loss" not in row and (name := record.column("loss")):
             (used if _repeats_the_loss(record, name, loss) else disagreeing).add(name)
         rows.append(row | {"loss": loss})
+    if {"fer", "frames", "frame_errors"} <= table.headings.keys() and _may_be_weighted(table, records, rows):
+        # The counts of weighted trials are the sampler's, and not the link's.
+        for row, result in zip(rows, as_results() or (), strict=True):
+            if is_weighted(result):
+                row.update(loss=result["fer"], frames=plain_frames(result))
+                used.add("fer")
+                disagreeing.discard("fer")
     if "model" in table.headings:  # A result file of some other model than ber.
         used |= RESERVED | {"fer_low", "fer_high", "ber_low", "ber_high"}
     table.leave(used - disagreeing)
@@ -232,13 +253,7 @@ def read_table(path: files.PathLike, rate: float | None, modulation: str | None,
         if records[0].text("model").lower() == "ber" and {"code", "frame_bits"} <= table.headings.keys():
             ours = reading.parse(text, path, unused)
         if ours is None:
-            rows = _own_rows(table, records)
-            names = table.headings.keys()
-            if {"effective_errors", "sampling", "format", "state"} & names and {"fer", "frame_errors"} <= names:
-                # The counts of weighted trials are the sampler's, and not the link's.
-                for row, result in zip(rows, reading.parse(text, path, tables.Unused(path)) or (), strict=True):
-                    if is_weighted(result):
-                        row.update(loss=result["fer"], frames=plain_frames(result))
+            rows = _own_rows(table, records, lambda: reading.parse(text, path, tables.Unused(path)))
     try:
         if trace:
             found = _from_trace(trace, text, rate, modulation)

@@ -31,8 +31,29 @@ RADIO = net.Radio("uncoded", 4)
         (net.HarqLink(RADIO, 1, kind="waveform"), False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a loss is extrapolated")
 def test_which_channels_have_a_known_law(channel, is_known):
-    assert (sampling.why_not(channel) is None) == is_known
+    assert (channel.loss_chain() is not None) == is_known
+
+
+def test_a_channel_is_sampled_only_if_its_own_class_states_its_chain(rng):
+    class Silent(codes.IndependentErasures):
+        pass
+
+    class Stated(Silent):
+        def loss_chain(self):
+            return 0.1, 0.1, 0.1
+
+    def drawn(channel):
+        line = net.Network(net.Topology.line(1), channel)
+        losses = sampling.FrequentLosses(line, codes.packet_code("reed-solomon", 8, 8), 1, range(1), range(1), 0)
+        return losses.draw(rng, 20_000)
+
+    lost, weights = drawn(Stated(0.1))
+    estimates = weights * (lost.sum(axis=(1, 2)) > 8)
+    assert estimates.mean() == pytest.approx(stats.binom.sf(8, 16, 0.1), abs=4 * stats.sem(estimates))
+    with pytest.raises(ValueError, match="has no loss_chain"):
+        drawn(Silent(0.1))
 
 
 def chain(enter, stay):

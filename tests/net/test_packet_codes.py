@@ -16,7 +16,7 @@ from softhop.codes.packets import spool
 from softhop.codes.packets.transport import Transport
 from softhop.experiments import models
 
-NAMES = list(catalogue.OPTIONS)
+NAMES = catalogue.PACKET_CODES.names()
 #: Two routes merge at a node, a link has two units, a sink relays, and the source has more links than its rate.
 MESH = nx.DiGraph([("s", "a"), ("s", "b"), ("s", "c"), ("a", "m"), ("b", "m"), ("c", "t"), ("t", "u"), ("c", "u")])
 MESH.add_edge("m", "t", capacity=2)

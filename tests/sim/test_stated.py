@@ -32,8 +32,6 @@ def test_a_weighted_file_cut_down_keeps_its_rates(tmp_path, weighted, mark):
         np.testing.assert_allclose(results[name], weighted[name], rtol=1e-12)
     assert ["kept as stated" in each and "2 more cells" in each for each in said] == [True] * (mark is None)
     sim.plot(results, tmp_path / "cut.png")
-    if mark is None:
-        return
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         assert net.LinkTable.read(path).floor / weighted[2]["fer"] == pytest.approx(1)
 

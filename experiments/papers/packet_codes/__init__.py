@@ -122,7 +122,7 @@ def _run(study: Study, name: str, points: Rows, frames: int) -> sim.Results:
 
 def _row(label: str, values: Mapping[str, Any], results: sim.Results) -> dict[str, Any]:
     found = results.where(**values)[0]
-    cost = relay_cost(Multihop(r=found["r"], **values)._code, _PACKET_BYTES)
+    cost = relay_cost(Multihop(r=found["r"], **values).built_code, _PACKET_BYTES)
     row = {"code": label} | {name: found[name] for name in ("hops", "h", "r", "fer", "goodput", "latency")}
     return row | {"relay_kilobytes": cost.memory_bytes / 1000, "relay_operations": cost.operations}
 

@@ -39,7 +39,7 @@ def test_extra_rounds_cost_goodput_and_latency():
     row = sim.run(models.Multihop, system, errors=None, max_frames=20_000, workers=1)[0]
     strong, weak = one_round(7.5), one_round(7)
     delivered = stats.binom.cdf(3, 9, 1 - (1 - strong**2) * (1 - weak**2))
-    payload = 100 - models.Multihop(**system)._code.header_bytes
+    payload = 100 - models.Multihop(**system).built_code.header_bytes
     # The links are measured on 20,000 packets, which leaves about 0.3% in the rounds and 0.7% in what is delivered.
     assert row["link_mean_rounds"] == pytest.approx(1 + weak, rel=0.012)
     assert row["latency"] == pytest.approx(9 * (1 + weak), rel=0.012)
