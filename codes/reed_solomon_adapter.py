@@ -38,11 +38,11 @@ class ReedSolomonTransport(Transport):
     """Simulates by counting the different packets that arrive."""
 
     @property
-    def _tells_edges_apart(self) -> bool:
+    def tells_edges_apart(self) -> bool:
         return False
 
     def check(self, count: int) -> None:
-        edges = len(self.routes._outward[0])
+        edges = len(self.routes.outward[0])
         rate = self.routes.rate
         needed = -(-edges // rate) * -(-self.code.length // rate) * rate
         if needed > MAX_N:
@@ -55,5 +55,5 @@ class ReedSolomonTransport(Transport):
         return 2
 
     def simulate(self, lost: Array, count: int, rng: np.random.Generator) -> Array:
-        arrived = forwarding.distinct(self.routes, lost, self.routes._starts(self.code.length, 0, count))
+        arrived = forwarding.distinct(self.routes, lost, self.routes.starts(self.code.length, 0, count))
         return np.where(arrived >= self.code.h, np.int32(0), np.int32(-1))

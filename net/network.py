@@ -1,7 +1,6 @@
 """A topology whose links lose packets, and a packet code carried across it."""
 
 import contextlib
-import copy
 import functools
 from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, Unpack
@@ -12,13 +11,13 @@ from ..codes import PacketCode, ReedSolomon, catalogue, mixed
 from ..codes.erasure import ErasureChannel, GilbertElliott, as_channel
 from ..codes.mixed.adapter import MixedCode
 from ..codes.mixed.code import Method, Schedule
-from ..codes.packets.routes import Routes
-from ..codes.packets.transport import Timing, Transport
-from ..core import checks, files, streams, tables
+from ..codes.packets.transport import Timing
+from ..core import checks, files, streams
 from ..core.checks import Array
 from ..core.streams import Rng
 from ..sim import Look
 from . import copying
+from .layout import Layout
 from .topology import Topology, cuts, fitting
 
 if TYPE_CHECKING:
@@ -123,7 +122,6 @@ class Network:
         }
         most = min(topology.min_cuts().values())
         self.rate = most if rate is None else checks.integer("rate, which the min-cut limits,", rate, 1, most)
-        self._last_tried: tuple[PacketCode, Timing] | None = None
         self._opened: dict[tuple[str, str], ErasureChannel] = {}
 
     @functools.cached_property
@@ -135,37 +133,23 @@ class Network:
                 capacities[link] = self._surviving(link)
         return fitting.fitted(self._given, capacities)
 
-    @functools.cached_property
-    def _units(self) -> list[tuple[str, str]]:
-        """Each link of the routes, once for each packet that it carries in a slot."""
-        return [link for link, count in cuts.capacities_of(self.topology.routes).items() for _ in range(count)]
+    def _new_layout(self, topology: Topology) -> Layout:
+        return Layout(topology, self._recodes, self.rate, functools.partial(getattr, self, "channels"))
 
     @functools.cached_property
-    def _routes(self) -> Routes:
-        number = {node: index for index, node in enumerate(self.topology.routes)}
-        return Routes(
-            [(number[tail], number[head]) for tail, head in self._units],
-            [number[sink] for sink in self.topology.sinks],
-            recodes=[self._recodes[node] for node in number],
-            rate=self.rate,
-        )
+    def _layouts(self) -> tuple[Layout, Layout]:
+        listed, named = self._new_layout(self.topology), fitting.by_names(self.topology)
+        return listed, listed if named is self.topology else self._new_layout(named)
 
-    @functools.cached_property
-    def _by_names(self) -> "Network":
-        """The same network, in which each node's links are in the order of their names."""
-        if (topology := fitting.by_names(self.topology)) is self.topology:
-            return self
-        named = copy.copy(self)
-        for numbered in ("_units", "_routes", "channels"):
-            vars(named).pop(numbered, None)
-        named.topology = topology
-        return named
+    def layout(self, code: PacketCode) -> Layout:
+        """The routes, numbered for simulation. Links are in the order of their names if their order matters.
 
-    def _ordered_for(self, code: PacketCode) -> "Network":
-        """This network, or `_by_names` if nodes take turns among their links when they carry this code."""
-        if self._by_names is self or not catalogue.transport(code, self._routes, "generation", 0).depends_on_order:
-            return self
-        return self._by_names
+        Args:
+            code: The code to be carried, under which nodes may take turns among their links.
+        """
+        listed, named = self._layouts
+        takes_turns = named is not listed and catalogue.transport(code, listed.routes, "generation", 0).depends_on_order
+        return named if takes_turns else listed
 
     def _channel_of(self, tail: str, head: str) -> ErasureChannel:
         if (tail, head) not in self._opened:
@@ -241,50 +225,8 @@ class Network:
             least = min(least, heard)
         return 1 - least
 
-    def _transport(self, code: PacketCode, timing: Timing, deadline: int | None, blocks: int) -> Transport:
-        """The way to carry a code across, once it is known that a run of `blocks` can work."""
-        checks.choice("timing", timing, ("slot", "generation"))
-        deadline = None if deadline is None else checks.integer("deadline", deadline, 0)
-        if self.rate > code.length:
-            raise ValueError(f"rate must be at most h + r, which is {code.length}, got {self.rate}")
-        transport = catalogue.transport(code, self._routes, timing, deadline)
-        transport.check(blocks)
-        if self._last_tried != (code, timing):
-            transport.check_without_loss()
-            self._warn_of_short_blocks(code)
-            self._last_tried = code, timing
-        return transport
-
-    def _warn_of_short_blocks(self, code: PacketCode) -> None:
-        """Blocks take whole slots, so if the rate does not divide their length, some get fewer packets than others."""
-        if code.recodes and code.length % self.rate:
-            fewest = code.length // self.rate * min(self.topology.min_cuts().values())
-            if fewest < code.h:
-                tables.warn(
-                    f"even without loss, some blocks bring a sink only {fewest:,} packets, fewer than h = {code.h:,}, "
-                    f"as blocks take whole slots; make h + r a multiple of the rate, {self.rate}"
-                )
-
-    def _slots(self, code: PacketCode, blocks: int) -> int:
-        return int(self._routes._starts(code.length, blocks, 0)[0])
-
-    def _losses(self, rng: np.random.Generator, trials: int, slots: int) -> Array:
-        """Every loss of a simulation, whatever its code: (trials, units of capacity, slots), True for lost."""
-        checks.integer("the packets of the runs (trials x links x slots)", trials * len(self._units) * slots, 1, 2**28)
-        alike: dict[ErasureChannel, list[int]] = {}
-        for unit, link in enumerate(self._units):
-            alike.setdefault(self.channels[link], []).append(unit)
-        lost = np.empty((trials, len(self._units), slots), bool)
-        for channel, units in alike.items():
-            lost[:, units] = channel.losses(rng, (trials, len(units), slots))
-        return lost
-
-    def _airtime(self, packets: Array) -> Array:
-        """The slots that a hop takes for this many of the source's coded packets."""
-        return packets / self.rate * self._stretch
-
     @functools.cached_property
-    def _stretch(self) -> float:
+    def slots_per_packet(self) -> float:
         """The slots that a packet takes. Under HARQ, the link with the most rounds sets the pace of all."""
         return max(channel.mean_rounds for channel in self.channels.values())
 
@@ -323,9 +265,9 @@ class Network:
         trials = checks.integer("trials", trials, 1)
         generations = checks.integer("generations", generations, 1, 2**28)
         code = as_packet_code(code, decoder, schedule)
-        network = self._ordered_for(code)
-        transport = network._transport(code, timing, deadline, generations)
-        lost = network._losses(generator, trials, self._slots(code, generations))
+        layout = self.layout(code)
+        transport = layout.transport(code, timing, deadline, generations)
+        lost = layout.losses(generator, trials, layout.slots(code, generations))
         return transport.simulate(lost, generations, generator)
 
     def latencies(self, code: AnyCode, waits: Array, timing: Timing = "generation") -> Array:
@@ -343,7 +285,7 @@ class Network:
         holds = checks.choice("timing", timing, ("slot", "generation")) == "generation" and code.recodes
         held = np.array(list(self._relays().values()))[:, None] * holds / code.parts
         waits = checks.array("waits", waits)
-        return np.where(waits < 0, np.nan, self._airtime((waits + 1 + held) * code.length))
+        return np.where(waits < 0, np.nan, (waits + 1 + held) * code.length / self.rate * self.slots_per_packet)
 
     def send(
         self,
@@ -382,15 +324,15 @@ class Network:
             raise ValueError(
                 f"payload_bytes must be a multiple of {code.symbol_bytes} for {code!r}, got {payload_bytes}"
             )
-        network = self._ordered_for(code)
+        layout = self.layout(code)
         carry = functools.partial(
-            network._transport(code, timing, deadline, 1).transfer,
+            layout.transport(code, timing, deadline, 1).transfer,
             packet_bytes=int(payload_bytes),
-            channels=[self.channels[link] for link in network._units],
+            channels=[self.channels[link] for link in layout.units],
             rng=streams.generator(rng),
         )
         size, digest, blocks = copying.copy(path, out, carry, self.topology.sinks, block_bytes, code.blocks_are_called)
-        return Delivery(size, digest, blocks, round(self._slots(code, blocks) * self._stretch))
+        return Delivery(size, digest, blocks, round(layout.slots(code, blocks) * self.slots_per_packet))
 
     def draw(self, path: files.PathLike | None = None, *, title: str = "", **look: Unpack[Look]) -> "Figure":
         """Draw the routes with each link's loss, and return the Matplotlib figure.

@@ -14,7 +14,7 @@ from ..codes.erasure import Chain, ErasureChannel
 from ..core import checks
 from ..core.checks import Array
 from ..phy.sampling.mixture import Mixture, regimes
-from .network import Network
+from .layout import Layout
 
 _MOST_LEVELS = 24
 _MOST_LOSS = 0.97
@@ -67,7 +67,7 @@ class FrequentLosses:
     """Draws the losses of runs.
 
     Args:
-        network: Its channels must each have a `loss_chain`.
+        layout: Its channels must each have a `loss_chain`.
         code: What it carries.
         blocks: The length of a run.
         counted: The blocks whose fate is asked for.
@@ -75,21 +75,19 @@ class FrequentLosses:
         lent: The packets that later blocks may lend to one that is short.
     """
 
-    def __init__(
-        self, network: Network, code: PacketCode, blocks: int, counted: range, window: range, lent: int
-    ) -> None:
-        self._network = network
+    def __init__(self, layout: Layout, code: PacketCode, blocks: int, counted: range, window: range, lent: int) -> None:
+        self._layout = layout
         self._code = code
         self._counted = counted
         self._window = window
         self._lent = lent
-        self._starts = network._routes._starts(code.length, 0, blocks)
-        links = list(network.channels)
-        self._link_of = np.array([links.index(link) for link in network._units])
+        self._starts = layout.routes.starts(code.length, 0, blocks)
+        links = list(layout.channels)
+        self._link_of = np.array([links.index(link) for link in layout.units])
         self._first_units = np.flatnonzero(np.diff(self._link_of, prepend=-1))
-        chains = [chain_of(channel) for channel in network.channels.values()]
+        chains = [chain_of(channel) for channel in layout.channels.values()]
         ladder = self._ladder(min((mean for *_, mean in chains if mean), default=1.0))
-        slots = code.length / network.rate
+        slots = code.length / layout.rate
         #: By link, level and what came before: the chance of a loss.
         self._chances = np.array([[chain, *(_raised(chain, loss, slots) for loss in ladder)] for chain in chains])
         outcomes = np.concatenate([1 - self._chances, self._chances], axis=-1)
@@ -102,10 +100,10 @@ class FrequentLosses:
 
     def _ladder(self, least: float) -> list[float]:
         """Loss rates whose counts overlap. The arcsine of a rate's root has the same spread at every rate."""
-        network = self._network
+        layout = self._layout
         code = self._code
-        cut = min(network.topology.min_cuts().values())
-        fatal = 1 - (code.h - self._lent - 1) * network.rate / (code.length * cut)
+        cut = min(layout.topology.min_cuts().values())
+        fatal = 1 - (code.h - self._lent - 1) * layout.rate / (code.length * cut)
         spread = 0.5 / math.sqrt(code.length)
         # One link of a cut may have to lose what all of them could.
         top = math.asin(math.sqrt(min(fatal * min(cut, 3), _MOST_LOSS))) + spread / 2
@@ -116,7 +114,7 @@ class FrequentLosses:
     def draw(self, rng: np.random.Generator, trials: int) -> Drawn:
         lost = np.empty((trials, len(self._link_of), self._starts[-1]), bool)
         if before := self._starts[self._window.start]:
-            lost[..., :before] = self._network._losses(rng, trials, before)
+            lost[..., :before] = self._layout.losses(rng, trials, before)
         mixture = Mixture(self._in_counted, trials, rng)
         rows = np.arange(trials)
         for block in range(self._window.start, len(self._starts) - 1):
@@ -148,18 +146,18 @@ class FrequentLosses:
 
         With s packets to spare that is near q^-(s + 1), and more losses do not make those coefficients any likelier.
         """
-        routes = self._network._routes
+        routes = self._layout.routes
         arrivals = (~lost[..., slice(*self._starts[block : block + 2])]).mean(axis=-1)
-        each = self._code.length / self._network.rate
+        each = self._code.length / self._layout.rate
         held = np.zeros((routes.nodes, len(lost)))
         held[0] = np.inf
         for node in range(1, routes.nodes):
-            for edge in routes._inward[node]:
+            for edge in routes.inward[node]:
                 tail = routes.edges[edge, 0]
                 if routes.recodes[tail] and self._code.recodes:
                     held[node] += np.minimum(held[tail], each * arrivals[:, edge])
                 else:
                     held[node] += np.minimum(held[tail], each) * arrivals[:, edge]
-        from_source = each * arrivals[:, routes._outward[0]].sum(axis=1)
+        from_source = each * arrivals[:, routes.outward[0]].sum(axis=1)
         spare = np.rint(np.minimum(held[routes.sinks].min(axis=0), from_source)) + self._lent - self._code.h
         return np.where(spare >= 0, float(q) ** -(np.maximum(spare, 0) + 1), 0.0)

@@ -1,7 +1,6 @@
 """A chunked code as a source, a recoder and a sink."""
 
 import collections
-import functools
 import itertools
 
 import numpy as np
@@ -117,15 +116,8 @@ class ChunkedTransport(Transport):
 
     code: PacketCode
 
-    @functools.cached_property
-    def _graph(self) -> network_kernel.Graph:
-        routes = self.routes
-        sink_place = np.full(routes.nodes, -1)
-        sink_place[routes.sinks] = np.arange(len(routes.sinks))
-        return network_kernel.Graph(*routes._grouped(1), *routes._grouped(0), routes.recodes.copy(), sink_place)
-
     @property
-    def _tells_edges_apart(self) -> bool:
+    def tells_edges_apart(self) -> bool:
         return False
 
     def check(self, count: int) -> None:
@@ -139,7 +131,7 @@ class ChunkedTransport(Transport):
     def check_without_loss(self) -> None:
         code = self.code.code
         rng = np.random.default_rng(0)
-        starts = self.routes._starts(self.code.length, 0, 1, code.chunks)
+        starts = self.routes.starts(self.code.length, 0, 1, code.chunks)
         lost = np.zeros((len(self.routes.edges), starts[-1]), bool)
         failing = list(range(len(self.routes.sinks)))
         for _ in range(_TRIES):
@@ -166,9 +158,8 @@ class ChunkedTransport(Transport):
         bases = np.empty((*filled.shape, padded(code.size)), np.uint8)
         state = splitmix.seed_state(rng)
         by_slot = self.timing == "slot"
-        network_kernel.carry(
-            code.field._table, code.field.order, self._graph, starts, by_slot, lost, state, bases, filled
-        )
+        graph = network_kernel.Graph(*self.routes.arrays)
+        network_kernel.carry(code.field._table, code.field.order, graph, starts, by_slot, lost, state, bases, filled)
         return bases, filled
 
     def _decodes(self, bases: Array, filled: Array, rng: np.random.Generator) -> bool:
@@ -177,7 +168,7 @@ class ChunkedTransport(Transport):
     def simulate(self, lost: Array, count: int, rng: np.random.Generator) -> Array:
         waits = np.full((len(lost), len(self.routes.sinks), count), -1, np.int32)
         for trial, block in itertools.product(range(len(lost)), range(count)):
-            starts = self.routes._starts(self.code.length, block, 1, self.code.parts)
+            starts = self.routes.starts(self.code.length, block, 1, self.code.parts)
             for sink, held in enumerate(zip(*self._carry(lost[trial], starts, rng), strict=True)):
                 if self._decodes(*held, rng):
                     waits[trial, sink, block] = 0

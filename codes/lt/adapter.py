@@ -66,7 +66,7 @@ class LtTransport(Transport):
     code: LtCode
 
     @property
-    def _tells_edges_apart(self) -> bool:
+    def tells_edges_apart(self) -> bool:
         return False
 
     def effort(self) -> int:
@@ -75,8 +75,8 @@ class LtTransport(Transport):
     def simulate(self, lost: Array, count: int, rng: np.random.Generator) -> Array:
         waits = np.full((len(lost), len(self.routes.sinks), count), -1, np.int32)
         heard = dict(forwarding.arrivals(self.routes, lost))
-        edges = len(self.routes._outward[0])
-        spans = list(itertools.pairwise(self.routes._starts(self.code.length, 0, count).tolist()))
+        edges = len(self.routes.outward[0])
+        spans = list(itertools.pairwise(self.routes.starts(self.code.length, 0, count).tolist()))
         for trial, (block, (begin, end)) in itertools.product(range(len(lost)), enumerate(spans)):
             seeds, degrees = self.code._draw((end - begin) * edges, rng)
             for sink, places in heard.items():

@@ -89,7 +89,7 @@ class MixedTransport(Transport):
         return Network(self.routes.edges, self.routes.sinks, recodes=self.routes.recodes, rate=self.routes.rate)
 
     @property
-    def _tells_edges_apart(self) -> bool:
+    def tells_edges_apart(self) -> bool:
         return self.routes.rate > 1 and self.code.code.mu > 0 and self.code.code.memory > 1
 
     def check(self, count: int) -> None:
@@ -98,7 +98,7 @@ class MixedTransport(Transport):
 
     def check_without_loss(self) -> None:
         """Warn if forwarding nodes starve a sink. That is simulated all the same, as it shows what recoding gains."""
-        if self.routes.rate == 1 or not self._forwards_from_several:
+        if self.routes.rate == 1 or not self.forwards_from_several:
             return
         own = self.code.code
         code = Code(own.h, own.r, own.mu, own.memory, 256)  # Here chance seldom fails all three runs.

@@ -10,14 +10,6 @@ from ..packets.routes import Routes
 from .code import Code, Schedule, check_code, ratio_turn
 
 
-def _place_in_group(keys: Array) -> Array:
-    """For each item, how many earlier ones have the same key."""
-    order = np.argsort(keys, kind="stable")
-    places = np.empty(len(keys), np.int64)
-    places[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    return places
-
-
 class Network(Routes):
     """Nodes in topological order, of which node 0 is the source, and edges that carry one packet a slot.
 
@@ -51,7 +43,11 @@ class Network(Routes):
     @functools.cached_property
     def _places(self) -> tuple[Array, Array]:
         """Each edge's place among those of its tail, and among those of its head."""
-        return _place_in_group(self.edges[:, 0]), _place_in_group(self.edges[:, 1])
+        tails, heads = np.empty((2, len(self.edges)), np.int64)
+        for leaving, arriving in zip(self.outward, self.inward, strict=True):
+            tails[leaving] = range(len(leaving))
+            heads[arriving] = range(len(arriving))
+        return tails, heads
 
     def _mixed_turns(self, code: Code, slots: Array, schedule: Schedule) -> Array:
         """Whether each edge carries a mixed packet in each of these slots: (edges, slots)."""

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +14,13 @@ from ..algebra.echelon import frozen
 from ..erasure import Channels, LossStream, channel_list
 from ..packets import blocks, wire
 from ..packets.blocks import Block
+from ..packets.transport import Timing
 from . import kernels
 from .code import MAX_JOINT, Code, Method, Schedule, check_code, check_latency, retention
 from .decoder import Decoder
 from .encoder import Encoder
 from .network import Network
 from .relay import Relay
-
-Timing: TypeAlias = Literal["slot", "generation"]
 
 
 def _by_slot(timing: Timing) -> bool:
@@ -107,12 +105,10 @@ def simulate(
     sinks = len(network.sinks)
     clock = np.arange(slots) * network.rate // code.k
     rounds = np.arange(slots + 1) if _by_slot(timing) else np.searchsorted(clock, np.arange(generations + 1))
-    sink_number = np.full(network.nodes, kernels.NOTHING)
-    sink_number[network.sinks] = np.arange(sinks)
     delays = np.full((*lost.shape[:-2], sinks, generations), -1, np.int32)
     kernels.run(
         kernels.Coding(code.field._table, code.q, code.h, code.memory, splitmix.seed_state(generator(rng))),
-        kernels.Routes(*network._grouped(1), *network._grouped(0), network.recodes.copy(), sink_number),
+        kernels.Routes(*network.arrays),
         kernels.Timetable(clock, rounds, network._mixed_turns(code, np.arange(slots), schedule)),
         kernels.new_wires(code, edges, int(np.diff(rounds).max())),
         kernels.new_relays(code, network.nodes),
@@ -142,12 +138,9 @@ class _Nodes:
         self._by_slot = by_slot
         # A waveform link takes the packets themselves, and returns what its decoder makes of them.
         self._carriers = {edge: link.carry for edge, link in enumerate(links) if hasattr(link, "carry")}
-        self._inward, self._outward = (
-            [edges.tolist() for edges in np.split(order, starts[1:-1])]
-            for order, starts in map(network._grouped, (1, 0))
-        )
+        self._network = network
         self._relays = {
-            node: Relay(rng=rng) for node in range(1, network.nodes) if network.recodes[node] and self._outward[node]
+            node: Relay(rng=rng) for node in range(1, network.nodes) if network.recodes[node] and network.outward[node]
         }
         self._sinks = dict(zip(network.sinks.tolist(), enumerate(decoders), strict=True))
 
@@ -161,12 +154,12 @@ class _Nodes:
             for edge, link in enumerate(self._links)
         ]
         self._carried: list[list[bytes | None]] = [[None] * length for _ in self._links]
-        for edge in self._outward[0]:
+        for edge in self._network.outward[0]:
             sent = zip(self._encoder.packets(turns[edge]), self._lost[edge], strict=True)
             self._carried[edge] = [None if lost else packet for packet, lost in sent]
             self._cross(edge, range(length))
         for steps in [range(step, step + 1) for step in range(length)] if self._by_slot else [range(length)]:
-            for node, inward in enumerate(self._inward[1:], 1):
+            for node, inward in enumerate(self._network.inward[1:], 1):
                 heard = [[packet for edge in inward if (packet := self._carried[edge][step])] for step in steps]
                 for packet in itertools.chain(*heard):
                     if node in self._relays:
@@ -179,14 +172,14 @@ class _Nodes:
     def _send(self, node: int, steps: range, heard: list[list[bytes]]) -> None:
         relay = self._relays.get(node)
         for step, arrivals in zip(steps, heard, strict=True):
-            for place, edge in enumerate(self._outward[node]):
+            for place, edge in enumerate(self._network.outward[node]):
                 if self._lost[edge][step]:
                     continue
                 if relay:
                     self._carried[edge][step] = relay.emit(edge, mixed=self._turns[edge][step])
                 elif arrivals:
                     self._carried[edge][step] = arrivals[(place + self._begin + step) % len(arrivals)]
-        for edge in self._outward[node]:
+        for edge in self._network.outward[node]:
             self._cross(edge, steps)
 
     def _cross(self, edge: int, steps: range) -> None:

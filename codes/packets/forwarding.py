@@ -21,8 +21,8 @@ def arrivals(routes: Routes, lost: Array) -> Iterator[tuple[int, Array]]:
     sinks = {node: place for place, node in enumerate(routes.sinks.tolist())}
     slots = np.arange(lost.shape[-1])
     carried: dict[int, Array] = {}
-    for node, edges in enumerate(routes._outward):
-        inward = [carried.pop(edge) for edge in routes._inward[node]]
+    for node, edges in enumerate(routes.outward):
+        inward = [carried.pop(edge) for edge in routes.inward[node]]
         heard = np.stack(inward, axis=1) if inward else np.full(lost[:, :1].shape, NOTHING, np.int32)
         if node in sinks:
             yield sinks[node], _without_repeats(heard)
@@ -58,7 +58,7 @@ def check_enough(routes: Routes, code: PacketCode) -> None:
     """
     if routes.rate == 1:  # Each sink then gets a new packet in every slot.
         return
-    starts = routes._starts(code.length, 0, 4)
+    starts = routes.starts(code.length, 0, 4)
     lost = np.zeros((1, len(routes.edges), starts[-1]), bool)
     counts = distinct(routes, lost, starts)
     if (most := int(counts.max(axis=2).min())) < code.h:

@@ -61,14 +61,30 @@ class Routes:
         return [edges.tolist() for edges in np.split(order, starts[1:-1])]
 
     @functools.cached_property
-    def _inward(self) -> list[list[int]]:
+    def arrays(self) -> tuple[Array, ...]:
+        """For kernels: the edges by head and by tail, whether each node recodes, and its place as a sink or -1."""
+        places = np.full(self.nodes, -1)
+        places[self.sinks] = np.arange(len(self.sinks))
+        return *self._grouped(1), *self._grouped(0), self.recodes.copy(), places
+
+    @functools.cached_property
+    def inward(self) -> list[list[int]]:
+        """The edges into each node."""
         return self._by_node(1)
 
     @functools.cached_property
-    def _outward(self) -> list[list[int]]:
+    def outward(self) -> list[list[int]]:
+        """The edges out of each node."""
         return self._by_node(0)
 
-    def _starts(self, length: int, first: int, count: int, parts: int = 1) -> Array:
-        """The first slot of each part of `count` blocks of `length` packets from block `first` on, and the end."""
+    def starts(self, length: int, first: int, count: int, parts: int = 1) -> Array:
+        """The first slot of each part of some blocks, and the slot after the last.
+
+        Args:
+            length: The packets in a block.
+            first: The number of the first block.
+            count: How many blocks.
+            parts: Those of a block.
+        """
         packets = np.arange(first * parts, (first + count) * parts + 1) * length // parts
         return -(-packets // self.rate)

@@ -43,17 +43,17 @@ class Transport:
     @property
     def depends_on_order(self) -> bool:
         """Whether the order of a node's edges may change the chance that a block arrives."""
-        return self._tells_edges_apart or self._forwards_from_several
+        return self.tells_edges_apart or self.forwards_from_several
 
     @property
-    def _forwards_from_several(self) -> bool:
+    def forwards_from_several(self) -> bool:
         """Whether a node that does not recode must choose among the packets of several edges."""
         routes = self.routes
-        merging = [node for node, edges in enumerate(routes._inward) if len(edges) > 1 and routes._outward[node]]
+        merging = [node for node, edges in enumerate(routes.inward) if len(edges) > 1 and routes.outward[node]]
         return not routes.recodes[merging].all()
 
     @property
-    def _tells_edges_apart(self) -> bool:
+    def tells_edges_apart(self) -> bool:
         """Whether the source or a recoder may send another kind of packet on one edge than on the next."""
         return True
 
@@ -142,14 +142,14 @@ class _Nodes:
         self._cross = cross
         self._longest = code.header_bytes + packet_bytes
         self.source = code.source(packet_bytes, rng)
-        relays = [node for node in range(1, routes.nodes) if routes.recodes[node] and routes._outward[node]]
+        relays = [node for node in range(1, routes.nodes) if routes.recodes[node] and routes.outward[node]]
         self._recoders = {node: code.recoder(rng) for node in relays}
         self._sinks = {node: code.sink() for node in routes.sinks.tolist()}
 
     def send(self, number: int) -> Iterator[tuple[int, Block]]:
         """Carry the loaded block across, and yield what each sink decodes in time. They decode one after another."""
         waiting = {node: spool.Spool(spool.MEMORY_BYTES // len(self._sinks)) for node in self._sinks}
-        starts = self._routes._starts(self._code.length, number, 1, self._code.parts)
+        starts = self._routes.starts(self._code.length, number, 1, self._code.parts)
         for begin, end in itertools.pairwise(starts.tolist()):
             self._send_part(begin, end - begin, waiting)
         for place, (node, sink) in enumerate(self._sinks.items()):
@@ -163,8 +163,8 @@ class _Nodes:
 
     def _send_part(self, begin: int, slots: int, waiting: dict[int, spool.Spool]) -> None:
         arriving: dict[int, Carried] = {}
-        for node, edges in enumerate(self._routes._outward):
-            inward = [arriving.pop(edge) for edge in self._routes._inward[node]]
+        for node, edges in enumerate(self._routes.outward):
+            inward = [arriving.pop(edge) for edge in self._routes.inward[node]]
             heard = [[packet for each in inward if (packet := each[slot]) is not None] for slot in range(slots)]
             if node in self._sinks:
                 waiting[node].extend(itertools.chain(*heard))

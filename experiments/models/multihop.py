@@ -15,7 +15,8 @@ from ...codes.packets.transport import Transport, fingerprint
 from ...core import checks, files, tables
 from ...core.streams import Rng
 from ...net import sampling as losses
-from ...net.network import Delivery, Network, as_packet_code
+from ...net.layout import Layout
+from ...net.network import Delivery, as_packet_code
 from ...net.topology import fitting
 from ...phy.sampling import option
 from ...sim import parameter, parts
@@ -151,12 +152,12 @@ class Multihop(OverNetwork):
         return as_packet_code(code)
 
     @functools.cached_property
-    def _carrier(self) -> Network:
-        return self.network._ordered_for(self.built_code)
+    def _layout(self) -> Layout:
+        return self.network.layout(self.built_code)
 
     @functools.cached_property
     def _transport(self) -> Transport:
-        return self._carrier._transport(self.built_code, self.timing, self._deadline, self._run_length)
+        return self._layout.transport(self.built_code, self.timing, self._deadline, self._run_length)
 
     @property
     def _carries_over(self) -> bool:
@@ -247,7 +248,7 @@ class Multihop(OverNetwork):
         is_helped_later = self._lead > 0 or self.timing == "slot"
         window = range(first, self._run_length if is_helped_later else self._counted.stop)
         lent = self._family.mu * (self._deadline or 0) if self._lead else 0
-        return losses.FrequentLosses(self._carrier, self.built_code, self._run_length, self._counted, window, lent)
+        return losses.FrequentLosses(self._layout, self.built_code, self._run_length, self._counted, window, lent)
 
     def _with_frequent_losses(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         lost, weights = self._sampler.draw(rng, trials)
@@ -273,7 +274,9 @@ class Multihop(OverNetwork):
             count = len(some)
             missed = np.isnan(some).sum(axis=0)
             delivered = sim.Fraction(
-                count - missed, count, self.network.rate * self.h / self.built_code.length / self.network._stretch
+                count - missed,
+                count,
+                self.network.rate * self.h / self.built_code.length / self.network.slots_per_packet,
             )
             found = {
                 "goodput": delivered._replace(scale=delivered.scale * self._bits_per_use),
@@ -290,7 +293,7 @@ class Multihop(OverNetwork):
 
     @property
     def _block_effort(self) -> int:
-        packets = self.built_code.length * len(self.network._units) // self.network.rate + 1
+        packets = self.built_code.length * len(self._layout.units) // self.network.rate + 1
         return packets * (self._bytes_on_air * 30 if self.link == "waveform" else self._transport.effort())
 
     def batch_size(self) -> int:
@@ -313,7 +316,7 @@ class Multihop(OverNetwork):
     def fingerprint(self) -> str:
         own = fingerprint(self.built_code) if self._is_own_code else ""
         # In softhop 0.2.0, nodes took turns among their links in the order of listing.
-        is_reordered = self.network._by_names is not self.network and self._carrier is not self.network
+        is_reordered = self._layout.topology is not self.network.topology
         return super().fingerprint() + own + ("turns in the order of names" if is_reordered else "")
 
     @staticmethod

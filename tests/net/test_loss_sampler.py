@@ -1,4 +1,4 @@
-"""The parts of the loss sampler: its raised chains, its ladder, its weights, and what it allows for unseen."""
+"""The parts of the loss sampler: its raised chains, its reach, its weights, and what it allows for unseen."""
 
 import itertools
 
@@ -45,9 +45,9 @@ def test_a_channel_is_sampled_only_if_its_own_class_states_its_chain(rng):
             return 0.1, 0.1, 0.1
 
     def drawn(channel):
-        line = net.Network(net.Topology.line(1), channel)
-        losses = sampling.FrequentLosses(line, codes.packet_code("reed-solomon", 8, 8), 1, range(1), range(1), 0)
-        return losses.draw(rng, 20_000)
+        code = codes.packet_code("reed-solomon", 8, 8)
+        layout = net.Network(net.Topology.line(1), channel).layout(code)
+        return sampling.FrequentLosses(layout, code, 1, range(1), range(1), 0).draw(rng, 20_000)
 
     lost, weights = drawn(Stated(0.1))
     estimates = weights * (lost.sum(axis=(1, 2)) > 8)
@@ -76,63 +76,31 @@ def test_a_raised_chain_is_the_nearest_with_that_loss(enter, stay, loss):
     assert sampling._raised(chain(enter, stay), loss, 1000) == pytest.approx((*steps(best), min(first, loss)))
 
 
-@pytest.mark.parametrize(("loss", "slots", "begins"), [(0.3, 20, 0.05), (0.2, 4, 0.1), (0.9, 4, 0.05)])
-def test_rare_bursts_are_raised_to_one_in_a_block(loss, slots, begins):
-    """But at most half of the losses, or of the arrivals, may border on the other kind."""
-    enter, stay, _ = sampling._raised(chain(1e-9, 0.25), loss, slots)
-    assert (enter * (1 - loss), (1 - stay) * loss) == pytest.approx((begins, begins))
-
-
-def test_chains_that_stay_as_they_are():
-    assert sampling._raised(chain(0.1, 0.1), 0.4, 10) == (0.4, 0.4, 0.4)
-    for kept, loss in ((chain(0, 0), 0.4), (chain(0.5, 0.5), 0.4), (chain(0.2, 0.7), 0.39), (chain(1, 0), 0.8)):
-        assert sampling._raised(kept, loss, 10) == kept
-    assert sampling._raised(chain(0.1, 0), 0.3, 10)[1] == 0  # Two losses in a row cannot happen.
-    assert sampling._raised(chain(1e-9, 0.9), 0.3, 5)[1] == 0.9  # Bursts get no shorter.
-
-
 def sampler(links, h, r, lent=0, sinks=None, blocks=1, counted=range(1), window=range(1), name="rlnc", **options):
     graph = nx.DiGraph([(tail, head, {"erasure": loss, "capacity": width}) for tail, head, loss, width in links])
     network = net.Network(net.Topology(graph, "s", sinks), 0, **options)
-    return sampling.FrequentLosses(network, codes.packet_code(name, h, r), blocks, counted, window, lent)
+    code = codes.packet_code(name, h, r)
+    return sampling.FrequentLosses(network.layout(code), code, blocks, counted, window, lent)
 
 
-@pytest.mark.parametrize(
-    ("width", "rate", "lent", "h", "r", "fatal"),
-    [(1, 1, 0, 30, 6, 7 / 36), (1, 1, 4, 30, 6, 11 / 36), (2, 2, 0, 90, 10, 0.22), (5, 5, 0, 90, 10, 0.33)],
-)
-def test_the_ladder_climbs_in_overlapping_steps_to_where_the_code_fails(width, rate, lent, h, r, fatal):
-    """A block fails at r + 1 losses. Up to three links of a cut may put theirs on one."""
-    links = [("s", "a", 0, 9), ("a", "t", 1e-3, width), ("a", "u", 0.02, 9)]
-    rungs = np.arcsin(np.sqrt(sampler(links, h, r, lent, rate=rate)._chances[1, :, 0]))
-    spread = 1 / np.sqrt(4 * (h + r))  # Of the arcsine of the root of a binomial share.
-    assert rungs[-1] == pytest.approx(np.arcsin(np.sqrt(fatal)) + spread / 2)
-    steps = np.diff(rungs)
-    assert steps == pytest.approx(steps[0])
-    assert steps[0] <= 1.5 * spread < steps.sum() / (len(steps) - 1)
+def assert_estimated(found, rng, least, exact):
+    """The chance of so many losses on the last link is found to within a tenth or so, and without bias."""
+    lost, weights = found.draw(rng, 10_000)
+    estimates = weights * (lost[:, -1].sum(axis=-1) >= least)
+    assert abs(estimates.mean() - exact) <= 4 * stats.sem(estimates) <= 0.5 * exact
 
 
-def test_the_ends_of_the_ladder():
-    assert sampler([("s", "t", 0.6, 1)], 30, 2)._chances[0, :, 0].tolist() == [0.6, 0.6]
-    assert sampler([("s", "t", 0, 1)], 30, 2)._chances.tolist() == [[[0, 0, 0]] * 2]
-    long = sampler([("s", "t", 1e-3, 2)], 10, 900, rate=1)._chances[0, :, 0]
-    assert (len(long), long[-1]) == (25, 0.97)
+@pytest.mark.parametrize(("loss", "h", "r"), [(1e-3, 30, 6), (1e-6, 90, 10), (0.6, 30, 2), (0.3, 10, 90), (0, 30, 2)])
+def test_the_sampler_reaches_the_losses_at_which_a_code_fails(rng, loss, h, r):
+    found = sampler([("s", "a", 0, 1), ("a", "t", loss, 1)], h, r)
+    least = r + 1 if loss < 0.5 else 25  # There, a failure is all but certain.
+    assert_estimated(found, rng, least, stats.binom.sf(least - 1, h + r, loss))
 
 
-def test_regimes_run_from_one_cell_to_all():
-    links = [("s", "a", 0.01, 1), ("a", "b", 0.01, 1), ("b", "t", 0.01, 1)]
-    found = sampler(links, 6, 1, blocks=9, counted=range(4, 7), window=range(9))
-    rungs = found._chances.shape[1] - 1
-    own, shared = [1 / 9, 1 / 3, 1], [1 / 27, 1 / 9, 1 / 3, 1]
-    for table, shares in ((found._in_counted, own + shared), (found._around, [0, 0, 0, *shared])):
-        assert table[:, 1:] == pytest.approx(np.kron(np.c_[shares], np.eye(rungs)))
-        assert table.sum(axis=1) == pytest.approx(1)
-    assert len(sampler(links, 6, 1, blocks=3, counted=range(3), window=range(3))._around) == 3 * rungs
-
-
-def test_a_blocks_slots_set_how_often_rare_bursts_begin():
-    enter, stay, _ = sampler([("s", "t", 1e-9, 2)], 30, 10, burst=2)._chances[0, -1]
-    assert enter * (1 - chain(enter, stay)[2]) == pytest.approx(1 / 20)
+@pytest.mark.parametrize("burst", [1, 2, 10])
+def test_the_sampler_finds_bursts_that_almost_never_begin(rng, burst):
+    begins = 1e-9 / burst
+    assert_estimated(sampler([("s", "t", 1e-9, 1)], 30, 10, burst=burst), rng, 1, 1e-9 + 39 * begins)
 
 
 def pattern_chance(lost, enter, stay, first, before=None):

@@ -40,27 +40,31 @@ def test_which_channel_a_link_gets():
         network(links, 0.1, burst=0.5)
 
 
-def test_a_chunked_code_is_designed_for_the_longest_route_and_the_worst_stretch(monkeypatch):
+def test_a_chunked_code_is_designed_for_the_longest_route_and_the_worst_stretch():
     """Node m hears 0.9 * 0.8 of one packet a slot through f, which forwards, and 0.6 of three more from s."""
-    monkeypatch.setattr(codes.catalogue, "packet_code", lambda name, h, r, **options: options)
     links = {"sf": {"erasure": 0.1}, "fm": {"erasure": 0.2}, "sm": {"erasure": 0.4, "capacity": 3}}
     links |= {"mn": {"erasure": 0.3}, "nt": {"erasure": 0.05}, "su": {"erasure": 0}}
     chosen = network(links, forwarding="f")
-    assert chosen.packet_code("bats", 50, 20) == pytest.approx({"hops": 3, "erasure": 1 - (0.72 + 3 * 0.6) / 4})
-    assert chosen.packet_code("expander", 50, 20, hops=7)["hops"] == 7
-    assert chosen.packet_code("rlnc", 50, 20) == {}
+
+    def shape(code):
+        return [code.code.members(chunk).tolist() for chunk in range(code.parts)]
+
+    def for_a_line(hops, erasure):
+        return shape(codes.packet_code("bats", 200, 900, size=8, hops=hops, erasure=erasure))
+
+    worst = 1 - (0.72 + 3 * 0.6) / 4
+    designed = shape(chosen.packet_code("bats", 200, 900, size=8))
+    assert designed == for_a_line(3, worst)
+    assert designed not in (for_a_line(4, worst), for_a_line(3, 0.3))
+    assert shape(chosen.packet_code("bats", 200, 900, size=8, hops=4)) == for_a_line(4, worst)
 
 
-class Slow(net.HarqLink):
-    loss_rate = 0.0
+class Slow(codes.IndependentErasures):
     mean_rounds = 1.5
-
-    def __init__(self):
-        self._kind = "table"
 
 
 def test_rounds_of_harq_stretch_every_time(tmp_path):
-    line = net.Network(net.Topology.line(2), Slow())
+    line = net.Network(net.Topology.line(2), Slow(0))
     code = codes.packet_code("reed-solomon", 4, 2)
     assert line.cut_bounds() == pytest.approx({"2": 1 / 1.5})
     assert line.latencies(code, [[[0]]]) == 9
@@ -162,11 +166,11 @@ def test_a_node_may_say_that_it_does_not_recode():
 
 def test_the_slowest_link_sets_the_pace_and_bursts_apply_to_probabilities():
     links = {"sa": {"erasure": 0.1}, "at": {}}
-    mixed = network(links, Slow(), burst=1)
+    mixed = network(links, Slow(0), burst=1)
     assert [type(each) for each in mixed.channels.values()] == [codes.GilbertElliott, Slow]
     assert mixed.latencies(codes.ReedSolomon(4, 3), [[[0]]]) == 6
     with pytest.raises(ValueError, match="no link's loss is given as a probability"):
-        network({"st": {}}, Slow(), burst=2).cut_bounds()
+        network({"st": {}}, Slow(0), burst=2).cut_bounds()
 
 
 def test_blocks_are_written_in_their_places_and_one_sink_that_lacks_any_is_enough(tmp_path):

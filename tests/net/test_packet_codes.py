@@ -129,9 +129,10 @@ def test_a_line_agrees_with_the_chunked_model(family, shape, sent, decoder):
 def test_the_fast_path_agrees_with_real_packets_on_the_same_losses(name, r, timing, forwarding, rng):
     network = mesh(0.4, forwarding=forwarding)
     code = network.packet_code(name, 24, r)
-    lost = network._losses(rng, 2, network._slots(code, 40))
-    fast = catalogue.transport(code, network._routes, timing, 0).simulate(lost, 40, rng) < 0
-    real = Transport(code, network._routes, timing, 0).simulate(lost, 40, rng) < 0
+    layout = network.layout(code)
+    lost = layout.losses(rng, 2, layout.slots(code, 40))
+    fast = catalogue.transport(code, layout.routes, timing, 0).simulate(lost, 40, rng) < 0
+    real = Transport(code, layout.routes, timing, 0).simulate(lost, 40, rng) < 0
     assert 0.1 < real.mean() < 0.9
     if name == "lt":  # Its packets are drawn afresh, so only the rates agree.
         assert_rate(fast[:, 0].sum(), 80, real[:, 0].mean(), 80)
@@ -154,9 +155,10 @@ def test_lt_on_a_line_fails_as_its_own_codec_does(inactivation, rng):
 def test_mixed_generations_by_their_three_roles(rng):
     network = net.Network(net.Topology.line(2), 0.25)
     code = codes.packet_code("mixed", 6, 3, mu=2, memory=3, schedule="spread")
-    lost = network._losses(rng, 1, 9 * 200)
-    fast = catalogue.transport(code, network._routes, "generation", 200).simulate(lost, 200, rng)
-    real = Transport(code, network._routes, "generation", 200).simulate(lost, 200, rng)
+    layout = network.layout(code)
+    lost = layout.losses(rng, 1, 9 * 200)
+    fast = catalogue.transport(code, layout.routes, "generation", 200).simulate(lost, 200, rng)
+    real = Transport(code, layout.routes, "generation", 200).simulate(lost, 200, rng)
     assert (real > 0).mean() > 0.1
     assert (fast != real).mean() < 0.1
 

@@ -252,10 +252,10 @@ def test_a_graph_file_needs_no_suffix(tmp_path, monkeypatch):
     assert models.Multihop(topology="net", table=TABLE, esn0_db=0).network.channels["b", "c"].esn0_db == 0
 
 
-def test_a_generated_graph_says_so(monkeypatch):
-    monkeypatch.setattr(net.Network, "draw", lambda self, path, title: title)
-    assert "not a real network" in models.Multihop(topology="generated", erasure=0.1).draw()
-    assert models.Multihop(erasure=0.1).draw() == ""
+def test_a_generated_graph_says_so():
+    for topology, is_said in (("generated", True), ("line", False)):
+        texts = models.Multihop(topology=topology, erasure=0.1).draw().findobj(lambda each: hasattr(each, "get_text"))
+        assert any("not a real network" in each.get_text() for each in texts) == is_said
 
 
 @pytest.mark.parametrize(
@@ -312,15 +312,14 @@ def test_the_package_lists_its_models():
     assert {"YNetwork", "Relay", "find"} < set(dir(models))
 
 
-def test_the_generations_that_a_decoder_must_hold(monkeypatch):
-    """Without a latency it holds the whole run, and with one the warm-up may yet grow to 10,000."""
-    totals = []
-    monkeypatch.setattr(
-        "softhop.experiments.models.mixed_generations.held_generations", lambda *given: totals.append(given[2])
-    )
-    for values in ({}, {"warmup": 7}, {"latency": None}):
-        models.MixedGenerations(generations=30, **values)
-    assert totals == [10_080, 37, 80]
+@pytest.mark.parametrize(
+    ("values", "most"), [({"latency": None, "warmup": 56}, 200), ({"latency": None, "warmup": 6}, 250)]
+)
+def test_without_a_latency_a_joint_decoder_must_hold_the_whole_run(values, most):
+    """It holds 4,096 packets at most."""
+    models.MixedGenerations(h=16, decoder="joint", generations=most, **values)
+    with pytest.raises(ValueError, match="h = 16 times 257 generations"):
+        models.MixedGenerations(h=16, decoder="joint", generations=most + 1, **values)
 
 
 def test_blocks_take_turns_at_the_places_in_a_slot():

@@ -62,8 +62,8 @@ def test_a_file_crosses_hops_that_no_single_round_would(tmp_path, rng):
         model.prepare(1)
     delivery = model.send(tmp_path / "in", tmp_path / "copy")
     assert (tmp_path / "copy").read_bytes() == data
-    assert delivery.slots / (10 * delivery.generations) == pytest.approx(model.network._stretch, rel=0.02)
-    assert model.network._stretch >= 2
+    assert delivery.slots / (10 * delivery.generations) == pytest.approx(model.network.slots_per_packet, rel=0.02)
+    assert model.network.slots_per_packet >= 2
 
 
 @pytest.mark.parametrize(

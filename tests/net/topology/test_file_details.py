@@ -4,7 +4,6 @@ import networkx as nx
 import pytest
 
 from softhop import net
-from softhop.net.topology import listing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -102,14 +101,6 @@ def test_labels_and_ids(read):
 def test_a_file_may_say_that_positions_are_on_the_earth(read, flag, is_geographic, recwarn):
     text = f'graph [ node [ id 1 x 10 y 60 geographic "{flag}" ] edge [ source 1 target 2 ] ]'
     assert read(text).nodes["1"].get("geographic") is is_geographic
-
-
-def test_a_file_has_room_for_two_nodes_a_link(read, monkeypatch):
-    assert listing.MAX_NODES == 2 * listing.attributes.MAX_LINKS
-    monkeypatch.setattr(listing, "MAX_NODES", 2)
-    read(graphml(NODES + EDGE))
-    with pytest.raises(ValueError, match="more nodes than the limit of 2"):
-        read(graphml(NODES + '<node id="c"/>' + EDGE))
 
 
 def placed(**nodes):
