@@ -11,10 +11,9 @@ from ..core import checks, files, streams, tables
 from ..core.checks import Array, Bits
 from ..phy.limits.information import check_information
 from ..phy.loop.loop import Loop
-from ..phy.turbo.concatenation import Concatenation
 from ..sim import Look, figures
 from ..sim.figures.text import checked
-from .components import constituents
+from .components import checked_channel, concatenation_of
 from .curves import Curve
 from .information import mutual_information
 
@@ -61,7 +60,7 @@ def traced(loop: Loop, schedule: Sequence[int], link: int, truth: Bits) -> list[
 
 
 def trajectory(
-    code: phy.IterativeCode | Concatenation,
+    code: phy.Code,
     channel: phy.Channel,
     *,
     frames: int = 1,
@@ -86,14 +85,12 @@ def trajectory(
         >>> len(path.information), round(path.information[-1], 1)
         (12, 1.0)
     """
-    constituents(code, channel)
+    code = concatenation_of(code)
     frames = checks.integer("frames", frames, 1, max(1, 2**23 // code.message_bits))
     rng = streams.generator(seed, "seed")
     message = streams.random_bits(rng, (frames, code.message_bits))
     truth = code.exchanged_bits(message)
-    llr = channel.transmit(code.encode(message), rng)
-    if isinstance(code, Concatenation):
-        return Trajectory(traced(code._loop(llr), [0, 1] * code.iterations, 0, truth), label)
+    llr = checked_channel(channel).transmit(code.encode(message), rng)
     turns = code.extrinsics(llr)
     return Trajectory([mutual_information(extrinsic, truth, "histogram") for extrinsic in turns], label)
 

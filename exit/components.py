@@ -15,7 +15,6 @@ from ..phy.trellis import puncturing
 from ..phy.trellis.code import systematic_outputs
 from ..phy.trellis.convolutional import as_code
 from ..phy.trellis.siso import ALGORITHMS
-from ..phy.turbo.concatenation import Concatenation
 from .information import PRIORS
 
 Responder: TypeAlias = Callable[[Llrs], ArrayLike]
@@ -47,7 +46,7 @@ class Component(abc.ABC):
         """
 
 
-def _channel(channel: object) -> phy.Channel:
+def checked_channel(channel: object) -> phy.Channel:
     if not isinstance(channel, phy.Channel):
         raise ValueError(f"channel must be a Channel, such as phy.Awgn(esn0_db), got {checks.brief(channel)}")
     return channel
@@ -87,7 +86,7 @@ class Inner(_Trellis):
 
     def __init__(self, code: phy.ConvolutionalCode | str, channel: phy.Channel, algorithm: str = "map") -> None:
         super().__init__(code, algorithm)
-        self._channel = _channel(channel)
+        self._channel = checked_channel(channel)
 
     def _sent(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Llrs]:
         bits = self._message(rng, frames, length)
@@ -143,17 +142,15 @@ class Outer(Component):
         self._whole = code if isinstance(code, phy.Code) else as_code("code", code)
         self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
         self._bits = self._whole.message_bits if bits is None else checks.integer("bits", bits, 1)
-        is_trellis = isinstance(self._whole, phy.ConvolutionalCode)
         self.label = f"outer {getattr(self._whole, 'generators', 'code')}"
-        is_exact = is_trellis or getattr(code, "_algorithm", "max-log") != "max-log"
-        self.consistent = is_exact and algorithm != "max-log"
+        self.consistent = self._whole.has_exact_extrinsics and algorithm != "max-log"
 
     def _messages(self, rng: np.random.Generator, frames: int, length: int) -> Bits:
         """Messages whose codewords have about this length, unless the code has a length of its own."""
         code = self._whole
-        if isinstance(code, phy.ConvolutionalCode) and not self._bits:
-            rate = code.inputs * len(code.sent_pattern) / code.sent_pattern.sum()
-            size = max(1, round(length * rate / code.inputs)) * code.inputs
+        if (trellis := code.as_trellis()) and not self._bits:
+            rate = trellis.inputs * len(trellis.sent_pattern) / trellis.sent_pattern.sum()
+            size = max(1, round(length * rate / trellis.inputs)) * trellis.inputs
         else:
             size = self._bits or max(1, round(length * code.rate(length)))
         return streams.random_bits(rng, (frames, size))
@@ -163,8 +160,9 @@ class Outer(Component):
         if size := self._bits:
             frames = _whole_frames(frames * length, code.length(size))
         word = np.asarray(code.encode(self._messages(rng, frames, length)), np.uint8)
-        if isinstance(code, phy.ConvolutionalCode):
-            return word, lambda prior: phy.bcjr(code, prior, None, self._algorithm, coded=True).coded_extrinsic
+        trellis = code.as_trellis()
+        if trellis and code.has_exact_extrinsics and trellis == code:
+            return word, lambda prior: phy.bcjr(trellis, prior, None, self._algorithm, coded=True).coded_extrinsic
         return word, lambda prior: code.extrinsic_with(prior, self._algorithm)
 
 
@@ -253,7 +251,7 @@ class Nested(Component):
         if not isinstance(code, phy.NestedCode):
             raise ValueError(f"code must be a NestedCode, got {checks.brief(code)}")
         self._code = code
-        self._channel = _channel(channel)
+        self._channel = checked_channel(channel)
         self._index = checks.integer("message", message, 0, len(code.codes) - 1)
         if self._index in code._by_number("others", others):
             raise ValueError(f"others must not hold the measured message, {message}")
@@ -270,36 +268,41 @@ class Nested(Component):
         steps = max(1, length // self._code.codes[self._index].inputs)
         messages = [streams.random_bits(rng, (frames, steps * code.inputs)) for code in self._code.codes]
         llr = self._channel.transmit(self._code.encode(messages), rng)
-        beliefs = {index: self._prior(messages[index], value, rng) for index, value in self._others.items()}
+        priors = {index: self._prior(messages[index], value, rng) for index, value in self._others.items()}
 
         def respond(prior: Llrs) -> Llrs:
-            soft = self._code.decode_soft(llr, priors=beliefs | {self._index: prior}, algorithm=self._algorithm)
+            soft = self._code.decode_soft(llr, priors=priors | {self._index: prior}, algorithm=self._algorithm)
             return soft[self._index].extrinsic
 
         return messages[self._index], respond
 
 
 class _Constituent(Component):
-    def __init__(self, code: phy.IterativeCode | Concatenation, channel: phy.Channel, side: int) -> None:
+    def __init__(self, code: phy.IterativeCode, channel: phy.Channel, side: int) -> None:
         self._code = code
-        self._channel = _channel(channel)
+        self._channel = checked_channel(channel)
         self._side = side
-        names = ("inner", "outer") if isinstance(code, phy.SerialCode | Concatenation) else ("first", "second")
-        self.label = f"{names[side]} decoder"
+        self.label = f"{code.constituent_names[side]} decoder"
         self.consistent = code.algorithm != "max-log"
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         code = self._code
         message = streams.random_bits(rng, (_whole_frames(frames * length, len(code.interleaver)), code.message_bits))
         llr = checks.llrs("llr", self._channel.transmit(code.encode(message), rng))
-        if isinstance(code, Concatenation):
-            stages = code._loop(llr).stages
-            return code.exchanged_bits(message), stages[1] if self._side else stages[0].behind(code.interleaver)
-        decoder = code._loaded(llr)
-        return code.exchanged_bits(message), lambda prior: decoder.respond(self._side, prior)
+        return code.exchanged_bits(message), code.constituent(llr, self._side)
 
 
-def constituents(code: phy.IterativeCode | Concatenation, channel: phy.Channel) -> tuple[Component, Component]:
+def concatenation_of(code: object) -> phy.IterativeCode:
+    found: phy.IterativeCode | None = code.as_concatenation() if isinstance(code, phy.Code) else None
+    if found is None:
+        raise ValueError(
+            "code must be a ParallelCode or a SerialCode, or a RepeatAccumulateCode, or define as_concatenation, "
+            f"got {checks.brief(code)}"
+        )
+    return found
+
+
+def constituents(code: phy.Code, channel: phy.Channel) -> tuple[Component, Component]:
     """The two decoders of a concatenated code, just as it runs them, with its puncturing and length.
 
     Args:
@@ -312,8 +315,5 @@ def constituents(code: phy.IterativeCode | Concatenation, channel: phy.Channel) 
         >>> exit.transfer_curve(first, [0, 1], bits=50_000).extrinsic.round(1).tolist()
         [0.2, 1.0]
     """
-    if not isinstance(code, phy.IterativeCode | Concatenation):
-        raise ValueError(
-            f"code must be a ParallelCode or a SerialCode, or a RepeatAccumulateCode, got {checks.brief(code)}"
-        )
-    return _Constituent(code, channel, 0), _Constituent(code, channel, 1)
+    pair = concatenation_of(code)
+    return _Constituent(pair, channel, 0), _Constituent(pair, channel, 1)

@@ -11,12 +11,11 @@ from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
 from ..core.streams import Rng
-from ..phy.ldpc.propagation import Propagation
+from ..phy.ldpc.code import is_resumable, propagation
 from ..phy.limits.capacity import limit_db
 from ..phy.limits.reference import bit_channel_limit
-from ..phy.scheme.receiver import is_resumable, together
+from ..phy.scheme.receiver import together
 from ..phy.scheme.scheme import evidence, sent_over
-from ..phy.turbo.concatenation import Concatenation
 from ..sim import Estimate
 from ..sim.parts import is_built_in
 from . import nodes
@@ -97,9 +96,10 @@ class Receiver:
             )
         self._model = model
         code = model.built
-        self._is_concatenated = isinstance(code, phy.IterativeCode | Concatenation) and not model.modem.feedback
-        has_nodes = isinstance(code, phy.LdpcCode) and is_resumable(code) and code.settings.decoder == "sum-product"
-        self._ldpc = code if has_nodes and isinstance(code, phy.LdpcCode) else None
+        self._pair: phy.IterativeCode | None = None if model.modem.feedback else code.as_concatenation()
+        ldpc = (code.as_ldpc() or [None])[0]
+        has_nodes = ldpc and ldpc == code and is_resumable(ldpc) and ldpc.settings.decoder == "sum-product"
+        self._ldpc: phy.LdpcCode | None = ldpc if has_nodes else None
         model.codec.require_soft_output("a chart")
         self._seconds: dict[str, Curve] = {}
 
@@ -137,16 +137,14 @@ class Receiver:
     @property
     def _second_is_fixed(self) -> bool:
         """Whether the second side does not see the channel."""
-        code = self._model.built
-        is_systematic = isinstance(code, Concatenation) and code._systematic > 0
-        return not (self._is_concatenated and (is_systematic or isinstance(code, phy.ParallelCode)))
+        return not (self._pair and self._pair.second_sees_channel)
 
     def _curves(self, db: float, seed: int = 0, **options: Any) -> tuple[Curve, Curve]:
         model = self._model
         if self._ldpc:
             return self._node_curves(self._ldpc, transfer_curve(self._detector(db), seed=2 * seed, **options), options)
-        if self._is_concatenated:
-            first, second = constituents(model.built, self._link(db))  # type: ignore[arg-type]
+        if self._pair:
+            first, second = constituents(self._pair, self._link(db))
         else:
             first = self._detector(db)
             algorithm = model.decoder if model.decoder in ("log-map", "max-log") else "map"
@@ -165,8 +163,8 @@ class Receiver:
         degrees = np.bincount(code.graph.columns, minlength=code.graph.width)
         kinds: list[tuple[Any, Any]] = [(degrees[code.sent_positions], detector), (degrees[code.punctured], 0.0)]
         parts = [
-            (own.sum() / degrees.sum(), nodes.variable_curve(nodes.by_edges(own), heard, prior=prior))
-            for own, heard in kinds
+            (own.sum() / degrees.sum(), nodes.variable_curve(nodes.by_edges(own), observed, prior=prior))
+            for own, observed in kinds
             if own.any()
         ]
         mixed = (
@@ -192,14 +190,14 @@ class Receiver:
             label: The trajectory's name in a chart.
         """
         model = self._model
-        if self._is_concatenated:
-            return trajectory(model.built, self._link(self._own_db), seed=seed, label=label)  # type: ignore[arg-type]
+        if self._pair:
+            return trajectory(self._pair, self._link(self._own_db), seed=seed, label=label)
         rng = streams.generator(seed, "seed")
         payload = streams.random_bits(rng, (1, model.bits))
         word = model.encode(payload)
         if model.modem.feedback:
-            modem, heard = sent_over(model, word, model.link, rng)
-            detector = modem.stage(heard._flattened(), model.coded_bits)
+            modem, observed = sent_over(model, word, model.link, rng)
+            detector = modem.stage(observed._flattened(), model.coded_bits)
         else:
             llr = model.transmit(word, model.link, rng)
             detector = together([], 1, model.coded_bits, llr)
@@ -211,9 +209,9 @@ class Receiver:
 
     def _on_edges(self, code: phy.LdpcCode, detector: phy.Stage, payload: Bits) -> Iterator[float]:
         model = self._model
-        whole = code._encode(model.packet(payload), np.arange(code.graph.width))
+        whole = code.encoder.encode(model.packet(payload), np.arange(code.graph.width))
         truth = whole[:, code.graph.columns]
-        stage = Propagation(code, 1, iterations=1)
+        stage = propagation(code, 1, stepwise=True)
         extrinsic = None
         for _ in range(1 + model.modem.feedback):
             llr = detector(extrinsic)

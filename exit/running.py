@@ -11,7 +11,6 @@ from ..core.checks import Bits, Llrs
 from ..phy.loop.iterate import checked_schedule
 from ..phy.loop.loop import Loop
 from ..phy.loop.stage import Function, Stage
-from ..phy.scheme.receiver import decoder_stage
 from ..phy.trellis.stage import Bcjr
 from .charts import Trajectory, traced, trajectory
 from .components import Component, Outer, Parallel, Responder, _Constituent, _Trellis
@@ -136,9 +135,7 @@ class Run:
         return self.bit_errors / self.bits / len(self.errors)
 
 
-def _of_one_code(
-    code: phy.IterativeCode | phy.RepeatAccumulateCode, channel: phy.Channel, frames: int, seed: int
-) -> Run:
+def _of_one_code(code: phy.IterativeCode, channel: phy.Channel, frames: int, seed: int) -> Run:
     rng = streams.generator(seed, "seed")
     message = streams.random_bits(rng, (frames, code.message_bits))
     errors = (code.decode(channel.transmit(code.encode(message), rng)) != message).sum(axis=1)
@@ -186,7 +183,7 @@ def simulate(
         is_pair = isinstance(first, _Constituent) and isinstance(second, _Constituent) and first._code is second._code
         if not (is_pair and isinstance(first, _Constituent)) or iterations is not None or schedule is not None:
             raise ValueError("the constituents of a code run only together, with its own iterations and schedule")
-        return _of_one_code(first._code, first._channel, frames, seed)  # type: ignore[arg-type]
+        return _of_one_code(first._code, first._channel, frames, seed)
     if isinstance(first, Parallel) and isinstance(second, Parallel):
         if schedule is not None or first._channel is not second._channel or first._algorithm != second._algorithm:
             raise ValueError("two Parallel components take turns, and must share one channel object and algorithm")
@@ -198,7 +195,7 @@ def simulate(
     if isinstance(second, Outer):
         message = second._messages(rng, frames, frame_bits)
         word = np.asarray(second._whole.encode(message), np.uint8)
-        last = decoder_stage(second._whole, second._algorithm, frames, word.shape[1])
+        last = second._whole.soft_stage(frames, word.shape[1], second._algorithm)
     else:
         message = word = _drawn(second, rng, frames, frame_bits)[0][:frames]
         last = _carrying(second, word, rng)

@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import phy
 from ..core import checks
-from ..phy.turbo.concatenation import Concatenation
 from ..sim import Estimate
 from .components import constituents
 from .curves import Block, Curve, interpolated, transfer_curve
@@ -85,7 +84,7 @@ class Tunnel:
 
 
 def threshold(
-    system: phy.IterativeCode | Concatenation | Callable[[float], tuple[Block | Curve, Block | Curve]],
+    system: phy.Code | Callable[[float], tuple[Block | Curve, Block | Curve]],
     low: float = -2.0,
     high: float = 6.0,
     *,
@@ -114,12 +113,12 @@ def threshold(
         1.1
     """
     seed = options.pop("seed", 0)
-    if not isinstance(system, phy.IterativeCode | Concatenation) and not callable(system):
+    if not (system.as_concatenation() if isinstance(system, phy.Code) else callable(system)):
         raise ValueError(f"system must be an iterative code or a function of the SNR, got {checks.brief(system)}")
 
     def curves(snr_db: float) -> list[Curve]:
-        if isinstance(system, phy.IterativeCode | Concatenation):
-            rate = system.rate(system.message_bits)
+        if isinstance(system, phy.Code):
+            rate = system.rate(system.as_concatenation().message_bits)
             blocks: Sequence[Block | Curve] = constituents(system, phy.Awgn(phy.esn0_db(snr_db, rate)))
         else:
             blocks = system(snr_db)

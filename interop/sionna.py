@@ -247,7 +247,7 @@ class SionnaDecoder:
         self.code = _checked(code)
         self._hard = hard_out
         if not isinstance(self.code, phy.ConvolutionalCode) and (
-            decoder is not None or not (hard_out or isinstance(self.code, phy.IterativeCode))
+            decoder is not None or not (hard_out or self.code.as_concatenation())
         ):
             raise ValueError(f"{self.code!r} has only its own decoder, got decoder={decoder!r} and hard_out={hard_out}")
         default, choices = ("viterbi", DECODERS) if hard_out else ("map", ALGORITHMS)
@@ -261,9 +261,9 @@ class SionnaDecoder:
                 if self._hard
                 else -phy.bcjr(self.code, llr, None, self._decoder).posterior
             )
-        if self._hard or not isinstance(self.code, phy.IterativeCode):
+        if self._hard:
             return self.code.decode(llr)
-        return -self.code.decode_soft(llr).posterior
+        return np.asarray(-self.code.as_concatenation().decode_soft(llr).posterior)
 
     def __call__(self, llr: Any) -> Any:
         """Decode, giving a tensor (..., k).

@@ -43,10 +43,10 @@ from .trellis.list_viterbi import list_viterbi
 from .trellis.stream import ViterbiStream
 from .turbo.ccsds import ccsds_turbo
 from .turbo.code import IterativeCode
-from .turbo.concatenation import RepeatAccumulateCode
 from .turbo.lte import lte_turbo
 from .turbo.outer_codes import IrregularCode
 from .turbo.parallel import ParallelCode
+from .turbo.repeat_accumulate import RepeatAccumulateCode
 from .turbo.serial import SerialCode
 
 __all__ = [

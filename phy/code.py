@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array, Bits, Llrs
 from ..sim.parts import Part
+from .loop.stage import Restarting, Stage
 
 MAX_MESSAGE_BITS = 10_000_000
 
@@ -35,6 +36,7 @@ class Code(Part, abc.ABC):
         uses_all_cores: Whether it runs threads of its own, so that simulations start no workers unless asked.
         message_bits: The message length, for a code that has only one. It is then a scheme's default.
         has_checks: False for a code whose bits say nothing of each other.
+        has_exact_extrinsics: Whether `extrinsic` gives true LLRs, whose information EXIT curves may find by averaging.
 
     Example:
         >>> import numpy as np
@@ -52,6 +54,7 @@ class Code(Part, abc.ABC):
     uses_all_cores = False
     message_bits: int | None = None
     has_checks = True
+    has_exact_extrinsics = False
 
     @abc.abstractmethod
     def encode(self, bits: ArrayLike) -> Bits:
@@ -109,6 +112,39 @@ class Code(Part, abc.ABC):
         if found.shape != llr.shape:
             raise ValueError(f"the decoder's extrinsics must have the shape of llr, {llr.shape}, got {found.shape}")
         return found
+
+    def soft_stage(self, frames: int, length: int, decoder: str) -> Stage:
+        """The decoder as the last stage of a loop. By default each turn calls `extrinsic` afresh.
+
+        Args:
+            frames: How many frames it works on.
+            length: The number of coded bits n.
+            decoder: As for `decode_with`.
+        """
+        return Restarting(
+            lambda llr: self.extrinsic_with(llr, decoder), lambda llr: self.decode_with(llr, decoder)[0], frames, length
+        )
+
+    def as_concatenation(self) -> Any:
+        """The `IterativeCode` whose two decoders are this code's decoder, or None.
+
+        With one, an EXIT chart without feedback shows those two, and a serial pair are two stages of a receiver's loop.
+        """
+        return None
+
+    def as_ldpc(self) -> tuple[Any, Array] | None:
+        """The `LdpcCode` whose parity checks the decoder uses, and the column of each bit that is sent; or None.
+
+        With them, `weak_spots` and the sampling of error floors search for trapping sets.
+        """
+        return None
+
+    def impulse_decoder(self) -> "Code | None":
+        """The same code with a decoder that seeks the nearest codeword at any scale of its LLRs, or None.
+
+        With one, `weak_spots` and the sampling of error floors search for low-weight codewords by error impulses.
+        """
+        return None
 
     def mother_code(self, message_bits: int) -> "tuple[Code, Array] | None":
         """For a punctured code: its mother code, and the positions in that one's codeword that are sent.

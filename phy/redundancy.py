@@ -1,7 +1,9 @@
 """Sending part of a codeword now and other parts later: rate matching and incremental redundancy."""
 
+import copy
 import hashlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..core import checks
 from ..core.checks import Array, Bits, Llrs
 from ..core.jit import kernel
-from .code import Code
+from .code import Code, frames_of
 from .lanes import layout, ordered
 from .lanes.fixed_point import FixedPoint
 
@@ -117,6 +119,17 @@ class RateMatchedCode(Code):
     def is_iterative(self) -> bool:
         return self.mother.is_iterative
 
+    def as_ldpc(self) -> tuple[Any, Array] | None:
+        found = self.mother.as_ldpc()
+        return found and (found[0], found[1][self._first])
+
+    def impulse_decoder(self) -> Code | None:
+        if (mother := self.mother.impulse_decoder()) is None:
+            return None
+        other = copy.copy(self)
+        other.mother = mother
+        return other
+
     def length(self, message_bits: int) -> int:
         if message_bits != self.message_bits:
             raise ValueError(f"message_bits must be {self.message_bits} for {self!r}, got {message_bits}")
@@ -140,10 +153,9 @@ class RateMatchedCode(Code):
     def _spread(self, llr: ArrayLike) -> Llrs:
         """The LLRs of the mother's codeword: summed where a bit was repeated, and zero where it was left out."""
         received = checks.llrs("llr", llr)
-        if received.shape[-1] != len(self._first):
-            raise ValueError(f"llr must have length {len(self._first)} for this code, got {received.shape[-1]}")
+        frames = frames_of(received, len(self._first))
         total = np.zeros((*received.shape[:-1], self._mother_bits), np.float32)
-        add_at(total.reshape(-1, self._mother_bits), self._first, received.reshape(-1, len(self._first)))
+        add_at(total.reshape(-1, self._mother_bits), self._first, frames)
         return total
 
     def _for_mother(self, llr: ArrayLike) -> Array:

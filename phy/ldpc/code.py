@@ -16,11 +16,13 @@ from ...core.files import PathLike
 from ..code import Code, frames_of
 from ..lanes.fixed_point import Precision, fixed_format, received_llrs
 from ..llr import add_llrs, broadcast_prior
+from ..loop.stage import Stage
 from ..trellis.decoding import SoftOutput
 from . import matrix_files
 from .decoder import USUAL_ITERATIONS, Decoder, Settings, checked_settings
 from .encoder import Encoder, encoder_of
 from .graph import Graph
+from .propagation import Propagation
 
 
 class LdpcOutput(SoftOutput):
@@ -196,6 +198,12 @@ class LdpcCode(Code):
     def is_iterative(self) -> bool:
         return True
 
+    def as_ldpc(self) -> tuple["LdpcCode", Array]:
+        return self, self.sent_positions
+
+    def soft_stage(self, frames: int, length: int, decoder: str) -> Stage:
+        return propagation(self, frames) if is_resumable(self) else super().soft_stage(frames, length, decoder)
+
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if not len(self.punctured):
             return None
@@ -244,7 +252,7 @@ class LdpcCode(Code):
         return bits.reshape(*received.shape[:-1], self.message_bits), np.abs(taken).reshape(received.shape[:-1])
 
     def decode_soft(self, llr: ArrayLike, prior: ArrayLike | None = None) -> LdpcOutput:
-        """The decoder's beliefs when each frame stops.
+        """The decoder's LLRs when each frame stops.
 
         Args:
             llr: Channel LLRs of shape (..., n). Add any priors on the coded bits to them.
@@ -285,6 +293,16 @@ class LdpcCode(Code):
         coded = np.ascontiguousarray(from_checks[:, _as_slice(self.sent_positions)])
         extrinsic, coded, columns = (each.reshape(*batch, each.shape[1]) for each in (extrinsic, coded, columns))
         return LdpcOutput(extrinsic, priors, coded, columns, taken.reshape(batch))
+
+
+def is_resumable(code: LdpcCode) -> bool:
+    """Whether `Propagation`, which works in float32 on the whole graph, is the code's decoder."""
+    is_own = checks.overrides(code, LdpcCode, "decode", "extrinsic", "_decisions")
+    return code.settings.precision == "float32" and not is_own
+
+
+def propagation(code: LdpcCode, frames: int, *, stepwise: bool = False) -> Propagation:
+    return Propagation(code._decoder(True), code.sent_positions, code.message_positions, frames, stepwise=stepwise)
 
 
 #: Attributes that follow from what the repr holds.

@@ -95,10 +95,10 @@ class Decoder:
     def __init__(
         self, graph: Graph, settings: Settings, given: Array, zeros: Array, wanted: Array, *, is_soft: bool
     ) -> None:
-        self._graph = graph
-        self._settings = settings
+        self.graph = graph
+        self.settings = settings
         self._given = layout.row_numbers(given)
-        self._zeros = zeros
+        self.shortened = zeros
         self._wanted = layout.row_numbers(wanted)
         self._fixed = fixed_format(settings.precision)
         self._format = self._fixed and _input_format(self._fixed)
@@ -117,7 +117,7 @@ class Decoder:
 
         With soft output, those are negated if a check still fails.
         """
-        settings = self._settings
+        settings = self.settings
         size = len(frames) * len(self._wanted)
         room = np.empty(size + 64, self._dtype if self.variant.is_soft else np.uint8)
         taken = np.zeros(len(frames), np.int64)
@@ -131,7 +131,7 @@ class Decoder:
 
     def _fills_with_checks(self, frames: int, stops: bool) -> bool:
         """Whether checks in the lanes are likely to be quicker. The results are the same."""
-        graph = self._graph
+        graph = self.graph
         if graph.base is None:
             return False
         by_checks = 1.25 * frames * -(-graph.lifting // self._width) / graph.lifting
@@ -152,20 +152,20 @@ class Decoder:
     @functools.cached_property
     def frame_schedule(self) -> tuple[schedules.Schedule, Array]:
         """With it, the columns that are erased."""
-        erased = np.setdiff1d(np.arange(self._graph.width), np.r_[self._given, self._zeros])
-        return schedules.with_frames_in_lanes(self._graph, self._width), erased
+        erased = np.setdiff1d(np.arange(self.graph.width), np.r_[self._given, self.shortened])
+        return schedules.with_frames_in_lanes(self.graph, self._width), erased
 
     def _by_group(self, frames: Array, settings: Array, room: Array, taken: Array) -> None:
         schedule, erased = self.frame_schedule
         count = len(self._wanted)
         sizes, work = self.workspace(schedule)
-        chunks = list(layout.chunks(len(frames), 2 * self._graph.width, self._width))
+        chunks = list(layout.chunks(len(frames), 2 * self.graph.width, self._width))
         groups = layout.group_count(chunks[0].stop, self._width)
-        lanes = layout.empty(groups, self._graph.width, dtype=self._dtype)
+        lanes = layout.empty(groups, self.graph.width, dtype=self._dtype)
         soft = layout.empty(groups, count, dtype=self._dtype) if self.variant.is_soft else None
         words = np.empty(count, np.int64)
         for chunk in chunks:
-            for columns, llr in ((erased, 0), (self._zeros, self._certain)):
+            for columns, llr in ((erased, 0), (self.shortened, self._certain)):
                 if len(columns):
                     lanes[:, columns] = llr
             layout.into_lanes("llr", self._levels(frames, chunk), self._given, lanes, chunk.start)
@@ -181,11 +181,11 @@ class Decoder:
     @functools.cached_property
     def _check_schedule(self) -> tuple[schedules.Schedule, Array, Array, Array]:
         """With it: room for a frame followed by erased and known bits, and the moves in and out."""
-        schedule = schedules.with_checks_in_lanes(self._graph, self._width)
+        schedule = schedules.with_checks_in_lanes(self.graph, self._width)
         length = len(self._given)
-        lifting = self._graph.lifting
-        source = length + np.arange(self._graph.width) % lifting
-        source[self._zeros] += lifting
+        lifting = self.graph.lifting
+        source = length + np.arange(self.graph.width) % lifting
+        source[self.shortened] += lifting
         source[self._given] = np.arange(length)
         staged = np.zeros(length + 2 * lifting + self._width, self._dtype)
         staged[length + lifting :] = self._certain
@@ -207,7 +207,7 @@ class Decoder:
             if not self._fixed:
                 refuse_nan(levels, first)
             kernels.decode_frames(
-                *schedule[:4], sizes, work, settings, self._graph.lifting, received, levels, *levels.shape, staged,
+                *schedule[:4], sizes, work, settings, self.graph.lifting, received, levels, *levels.shape, staged,
                 loads, len(loads), unloads, len(unloads), room[first * count :], count, taken[chunk],
                 variant=self.variant,
             )  # fmt: skip

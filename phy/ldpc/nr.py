@@ -138,6 +138,9 @@ class NrLdpcCode(RateMatchedCode):
         """The order of the circular buffer, which was designed for puncturing from its end."""
         return np.asarray((self._first - self._first[0]) % self._mother_bits)
 
+    def as_ldpc(self) -> tuple[LdpcCode, Array]:
+        return self.pruned, self._columns
+
     def encode(self, bits: ArrayLike) -> Bits:
         return self.pruned._encode(bits, self._columns)
 

@@ -9,7 +9,7 @@ from ...core.target import LANES
 from ..lanes import layout
 from ..loop.stage import Side, Stage
 from . import kernels
-from .code import LdpcCode
+from .decoder import Decoder
 
 
 @vectorised
@@ -39,17 +39,19 @@ def _resume(
 class Propagation(Stage):
     """A turn is `iterations` of a float32 LDPC decoder."""
 
-    def __init__(self, code: LdpcCode, frames: int, iterations: int | None = None) -> None:
+    def __init__(self, decoder: Decoder, sent: Array, message: Array, frames: int, *, stepwise: bool = False) -> None:
+        """`sent` and `message` are columns. If `stepwise`, a turn is one iteration, and goes on past a codeword."""
+        own = decoder.settings
         self.frames = frames
-        self._code = code
-        self._rests = iterations is None and code.settings.stop is not None  # Once a group has only codewords.
-        own = code.settings
-        self._settings = np.array([iterations or own.iterations, own.stop is not None, own.scale, own.offset], float)
-        self._decoder = code._decoder(True)
-        self._schedule = self._decoder.frame_schedule[0]
-        self.inner = Side.blank(frames, code.sent_positions, code.graph.width)
-        self.inner.priors[:, code.shortened] = np.inf
-        self._room = layout.empty(code.graph.width)
+        self.iterations = 1 if stepwise else own.iterations
+        self._message = layout.row_numbers(message)
+        self._skips_decoded = own.stop is not None and not stepwise  # Groups of frames that are all codewords.
+        self._settings = np.array([self.iterations, own.stop is not None, own.scale, own.offset], float)
+        self._decoder = decoder
+        self._schedule = decoder.frame_schedule[0]
+        self.inner = Side.blank(frames, sent, decoder.graph.width)
+        self.inner.priors[:, decoder.shortened] = np.inf
+        self._room = layout.empty(decoder.graph.width)
         self._spaces = [self._decoder.workspace(self._schedule) for _ in self.inner.priors]
         for _, work in self._spaces:
             work.fill(0)
@@ -57,7 +59,7 @@ class Propagation(Stage):
 
     def turn(self, inward: bool) -> None:
         for group, space in enumerate(self._spaces):
-            if self._rests and not self._failing[group]:
+            if self._skips_decoded and not self._failing[group]:
                 continue
             self._failing[group] = _resume(
                 self._schedule.layers, self._schedule.reads, *space, self._settings, self.end.priors[group],
@@ -65,16 +67,16 @@ class Propagation(Stage):
             )  # fmt: skip
 
     def posterior(self) -> Llrs:
-        return self.end._replace(rows=layout.row_numbers(self._code.message_positions)).posterior(self.frames)
+        return self.end._replace(rows=self._message).posterior(self.frames)
 
     def settled(self) -> Array | None:
-        if self._code.settings.stop is None:
+        if self._decoder.settings.stop is None:
             return None
         return np.asarray((self._failing[:, None] >> np.arange(LANES) & 1).ravel()[: self.frames] == 0)
 
     def edge_messages(self) -> tuple[Llrs, Llrs]:
         """For the first group of frames, by frame and edge: what the checks last sent, and what the bits will."""
-        columns = self._code.graph.columns
+        columns = self._decoder.graph.columns
         sizes, work = self._spaces[0]
         from_checks = work[2 * sizes[3] // LANES :][: len(columns), : self.frames].T
         posteriors = (self.end.priors[0] + self.end.extrinsics[0])[:, : self.frames].T

@@ -9,10 +9,9 @@ from ...core import checks
 from ...core.checks import Array
 from ..code import Code
 from ..interleavers import Interleaver
-from ..scheme.receiver import decoder_stage
-from ..trellis.convolutional import ConvolutionalCode, as_code
+from ..trellis.convolutional import as_code, runs_as_bcjr
 from ..trellis.siso import ALGORITHMS
-from ..trellis.stage import Bcjr, is_stock_trellis
+from ..trellis.stage import Bcjr
 from ..turbo.code import MAX_ITERATIONS, IterativeOutput
 from .loop import Loop, usual_schedule
 from .stage import Function, Stage
@@ -32,9 +31,10 @@ def as_stage(name: str, given: StageLike, frames: int, inner: int | None, outer:
     if isinstance(given, str | Code) and inner is not None:
         code = as_code(name, given) if isinstance(given, str) else given
         if outer is None:
-            return decoder_stage(code, algorithm, frames, inner)
-        if isinstance(code, ConvolutionalCode) and is_stock_trellis(code):
-            return Bcjr(code, outer, algorithm, frames, has_outer=True)
+            return code.soft_stage(frames, inner, algorithm)
+        trellis = code.as_trellis()
+        if trellis == code and runs_as_bcjr(trellis):
+            return Bcjr(trellis, outer, algorithm, frames, has_outer=True)
     elif callable(given):
         return Function(given, frames, inner, outer)
     wanted = "a detector, LLRs" if inner is None else "a Code" if outer is None else "a float32 convolutional code"

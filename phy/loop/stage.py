@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
-from ...core.checks import Array, Llrs
+from ...core.checks import Array, Bits, Llrs
 from ..interleavers import Interleaver
 from ..lanes import layout
 from ..llr import add_llrs, broadcast_prior
@@ -51,11 +51,15 @@ class Stage(abc.ABC):
         frames: How many frames it works on.
         inner: The `Side` with its bits toward the channel, or None for the first stage of a loop.
         outer: The `Side` with its bits toward the message, or None for the last.
+        iterations: For a decoder that iterates, how many iterations a turn is.
+        defers_to_code: Whether a receiver's last turn is left to the code's own `decode`, which may be Viterbi's.
     """
 
     frames: int
     inner: Side | None = None
     outer: Side | None = None
+    iterations: int | None = None
+    defers_to_code = False
 
     @abc.abstractmethod
     def turn(self, inward: bool) -> None:
@@ -135,3 +139,23 @@ class Function(Stage):
             if extrinsic.shape != (shape := (self.frames, len(side.rows))):
                 raise ValueError(f"a stage's output must have shape {shape}, got {extrinsic.shape}")
             layout.into_lanes("a stage's output", extrinsic, side.rows, side.extrinsics)
+
+
+class Restarting(Function):
+    """A decoder that keeps nothing between turns. It gives only decisions on its message, as infinite LLRs."""
+
+    defers_to_code = True
+
+    def __init__(
+        self, extrinsic: Callable[[Llrs], Llrs], decode: Callable[[Llrs], Bits], frames: int, length: int
+    ) -> None:
+        super().__init__(extrinsic, frames, length, None)
+        self._decode = decode
+
+    def turn(self, inward: bool) -> None:
+        if inward:
+            super().turn(inward)
+
+    def posterior(self) -> Llrs:
+        bits = self._decode(self.end.read(self.end.priors, self.frames))
+        return np.where(bits, np.float32(-np.inf), np.float32(np.inf))

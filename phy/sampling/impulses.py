@@ -4,33 +4,20 @@ The decoder gets the all-zero word without noise, but with one or two bits force
 codeword that has them. Whatever message it gives is encoded again, so every word that is found is a true codeword.
 """
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.checks import Array, Bits
 from ..code import Code
-from ..redundancy import RateMatchedCode
-from ..turbo.code import IterativeCode
+from ..redundancy import with_increments
 
-_ITERATIONS = 12
 _IMPULSE = 100.0  # times the LLR of every other bit
 _REACH = 40  # A constituent's error event has two message bits this close together.
 _DECODED_BITS = 6 * 10**7
 _SHIFTED_BITS = 4 * 10**8
 _MOST_WORDS = 4000
 _BATCH_BITS = 2**20
-
-
-def _persistent(code: Code) -> Code:
-    """The same code under max-log, whose decisions do not depend on the LLRs' scale, with more iterations."""
-    other = copy.copy(code)
-    if isinstance(other, RateMatchedCode):
-        other.mother = _persistent(other.mother)
-    elif isinstance(other, IterativeCode):
-        IterativeCode.__init__(other, other.interleaver, _ITERATIONS, "max-log", 0.7, None, other.precision)
-    return other
 
 
 class _Lightest:
@@ -63,8 +50,8 @@ def _impulses(code: Code, message_bits: int) -> Array:
     """Pairs of positions, with shape (count, 2): each systematic bit alone, and then with each that is near."""
     classes = code.bit_classes(message_bits)
     places = np.arange(code.length(message_bits)) if classes is None else np.flatnonzero(classes == classes.min())
-    if isinstance(code, RateMatchedCode):
-        places = places[np.argsort(code.positions(0)[places], kind="stable")]
+    if matched := with_increments(code, message_bits):  # Neighbours in the mother's codeword are paired.
+        places = places[np.argsort(matched.positions(0)[places], kind="stable")]
     most = max(_DECODED_BITS // message_bits, 500)
     rng = np.random.default_rng(0)
     first = rng.permutation(len(places) * _REACH)[:most]
@@ -85,7 +72,8 @@ def _shifts(message: tuple[int, ...], message_bits: int) -> Iterator[Bits]:
 
 def light_codewords(code: Code, message_bits: int) -> list[Array]:
     """The positions of the ones of each word that is found, lightest first."""
-    decoder = _persistent(code)
+    decoder = code.impulse_decoder()
+    assert decoder is not None
     found = _Lightest(code, message_bits)
     clean = np.where(code.encode(np.zeros(message_bits, np.uint8)), np.float32(-1), np.float32(1))
     impulses = _impulses(code, message_bits)

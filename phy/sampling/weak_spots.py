@@ -10,9 +10,7 @@ from ...core import checks
 from ...core.checks import Array
 from ..code import Code
 from ..ldpc.code import LdpcCode
-from ..ldpc.nr import NrLdpcCode
-from ..redundancy import RateMatchedCode
-from ..turbo.code import IterativeCode
+from ..redundancy import with_increments
 from . import impulses, information_sets, trapping
 
 MAX_CODED_BITS = 2**16
@@ -71,13 +69,18 @@ class WeakSpots(NamedTuple):
         return found + (f"; trapping sets (variables, odd checks): {sets}" if sets else "")
 
 
-def _mother(code: Code) -> Code:
-    return code.pruned if isinstance(code, NrLdpcCode) else code.mother if isinstance(code, RateMatchedCode) else code
+def _is_built_in(code: Code, message_bits: int) -> bool:
+    """Whether the code and its mother codes are softhop's own, whose names tell them apart."""
+    matched = with_increments(code, message_bits)
+    return type(code).__module__.startswith("softhop.") and (not matched or _is_built_in(matched.mother, message_bits))
 
 
 def why_no_search(code: Code, message_bits: int) -> str | None:
-    if not isinstance(_mother(code), IterativeCode | LdpcCode):
-        return "it is for turbo and LDPC codes; sampling = 'importance' is for convolutional codes and block fading"
+    if code.as_ldpc() is None and code.impulse_decoder() is None:
+        return (
+            "it is for turbo and LDPC codes, and others that define impulse_decoder or as_ldpc; "
+            "sampling = 'importance' is for convolutional codes and block fading"
+        )
     if (length := code.length(message_bits)) > MAX_CODED_BITS:
         return f"its search takes codewords of at most {MAX_CODED_BITS:,} bits, got {length:,}"
     return None
@@ -95,15 +98,14 @@ def _by_weight(words: Any) -> list[Family]:
     return [Family(weight, 0, words[weights == weight], None) for weight in np.unique(weights).tolist()]
 
 
-def _of_ldpc(code: Code, mother: LdpcCode) -> list[Family]:
+def _of_ldpc(mother: LdpcCode, columns: Array) -> list[Family]:
     from scipy import sparse
 
-    columns = mother.sent_positions[code.positions(0)] if isinstance(code, RateMatchedCode) else mother.sent_positions
     width = mother.graph.width
     sending = _rows(columns[:, None], width).T.tocsr()
     known = []
     if width <= information_sets.MAX_LENGTH:
-        generator = mother._encode(np.eye(mother.message_bits, dtype=np.uint8), np.arange(width))
+        generator = mother.encoder.encode(np.eye(mother.message_bits, dtype=np.uint8), np.arange(width))
         known = information_sets.light_codewords(generator, mother.message_positions)
     words = []
     families = []
@@ -120,15 +122,15 @@ def families(code: Code, message_bits: int) -> list[Family]:
     """Codewords first, lightest first, and then trapping sets. The search has its own seed."""
     from scipy import sparse
 
-    mother = _mother(code)
-    key = code.first_sending_digest if isinstance(code, RateMatchedCode) else repr(code), message_bits
-    is_built_in = all(type(part).__module__.startswith("softhop.") for part in (code, mother))
+    matched = with_increments(code, message_bits)
+    key = matched.first_sending_digest if matched else repr(code), message_bits
+    is_built_in = _is_built_in(code, message_bits)
     if key in _FOUND and is_built_in:
         return _FOUND[key]
     logger = logging.getLogger("softhop")
     logger.info("Searching for low-weight codewords and trapping sets.")
-    if isinstance(mother, LdpcCode):
-        found = _of_ldpc(code, mother)
+    if ldpc := code.as_ldpc():
+        found = _of_ldpc(*ldpc)
     else:
         words = [_rows(word[None], code.length(message_bits)) for word in impulses.light_codewords(code, message_bits)]
         found = _by_weight(sparse.vstack(words, format="csr")) if words else []
@@ -152,7 +154,8 @@ def weak_spots(code: Code) -> WeakSpots:
     """Search a turbo or LDPC code for what causes its error floor. It takes some seconds, and may miss some.
 
     Args:
-        code: A parallel or serial concatenation or an LDPC code, punctured, rate-matched or not.
+        code: A parallel or serial concatenation or an LDPC code, punctured, rate-matched or not; or any code of one
+            message length that defines `impulse_decoder` or `as_ldpc`.
 
     Example:
         >>> from softhop import phy
@@ -160,9 +163,11 @@ def weak_spots(code: Code) -> WeakSpots:
         >>> found.distance, found.codewords[found.distance]
         (11, 1)
     """
-    if not isinstance(code, Code) or not isinstance(_mother(code), IterativeCode | LdpcCode):
-        raise ValueError(f"code must be a turbo or an LDPC code, got {checks.brief(code)}")
-    assert isinstance(code, IterativeCode | LdpcCode | RateMatchedCode)
+    if not (isinstance(code, Code) and code.message_bits and (code.as_ldpc() or code.impulse_decoder())):
+        raise ValueError(
+            "code must be a turbo or an LDPC code, or have message_bits and define impulse_decoder or as_ldpc, "
+            f"got {checks.brief(code)}"
+        )
     size = code.message_bits
     if reason := why_no_search(code, size):
         raise ValueError(f"code is too long: {reason}")

@@ -12,11 +12,13 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..code import Code
 from ..lanes.fixed_point import Precision
+from ..loop.stage import Stage
 from . import notation, puncturing
-from .code import TrellisCode, at_precision, frame_steps, is_rank_deficient
+from .code import TrellisCode, at_precision, frame_steps, is_rank_deficient, message_length
 from .decoding import bcjr, soft_output, viterbi
 from .generators import Generators, Row
 from .siso import ALGORITHMS
+from .stage import Bcjr
 
 _EXTRA_DISTANCE = 30
 _QUICK_BRANCHES = 4096  # Beyond this the spectrum would take longer than a short simulation.
@@ -134,6 +136,16 @@ class ConvolutionalCode(TrellisCode):
         algorithm = decoder if decoder in ALGORITHMS else self._soft_algorithm
         return soft_output(self, llr, None, algorithm, coded=True, strict=False).coded_extrinsic
 
+    @property
+    def has_exact_extrinsics(self) -> bool:  # type: ignore[override]
+        return not checks.overrides(self, ConvolutionalCode, "extrinsic")
+
+    def soft_stage(self, frames: int, length: int, decoder: str) -> Stage:
+        if not runs_as_bcjr(self):
+            return super().soft_stage(frames, length, decoder)
+        algorithm = decoder if decoder in ALGORITHMS else "map"
+        return Bcjr(self, message_length(self, length, "the interleaver"), algorithm, frames, has_outer=False)
+
     def as_trellis(self) -> "ConvolutionalCode | None":
         return None if checks.overrides(self, ConvolutionalCode, "encode") else self
 
@@ -160,6 +172,11 @@ class ConvolutionalCode(TrellisCode):
             return None
         sent = np.flatnonzero(puncturing.mask(self.sent_pattern, frame_steps(self, message_bits)))
         return at_precision(ConvolutionalCode._unchecked(self.polynomials, self.termination), self.precision), sent
+
+
+def runs_as_bcjr(code: ConvolutionalCode) -> bool:
+    """Whether the stage `Bcjr`, which works in float32 on the plain trellis, is the code's soft decoder."""
+    return not code.fixed_point and not checks.overrides(code, ConvolutionalCode, "encode", "decode", "extrinsic")
 
 
 @functools.lru_cache(maxsize=16)

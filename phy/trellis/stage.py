@@ -1,24 +1,14 @@
-"""Decoders as stages."""
+"""The BCJR decoder as a stage."""
 
-import numpy as np
-
-from ...core import checks
 from ...core.checks import Array, Llrs
-from ..code import Code
 from ..lanes import layout
-from ..loop.stage import Function, Side, Stage
-from .convolutional import ConvolutionalCode
+from ..loop.stage import Side, Stage
+from .code import TrellisCode
 from .frame import frame_of
 from .siso import Siso
 
 #: A stage takes several turns on each of many batches, so a kernel of its own pays sooner than its frames say.
 _TURNS = 8
-
-
-def is_stock_trellis(code: Code) -> bool:
-    if not isinstance(code, ConvolutionalCode):
-        return False
-    return not code.fixed_point and not checks.overrides(code, ConvolutionalCode, "encode", "decode", "extrinsic")
 
 
 class Bcjr(Stage):
@@ -28,9 +18,11 @@ class Bcjr(Stage):
         sent: The positions in the codeword of the inner side's bits; by default all.
     """
 
+    defers_to_code = True
+
     def __init__(
         self,
-        code: ConvolutionalCode,
+        code: TrellisCode,
         message_bits: int,
         algorithm: str,
         frames: int,
@@ -61,22 +53,10 @@ class Bcjr(Stage):
         coded = self.coded.extrinsics if inward and self.inner else None
         self._siso.run(self.coded.priors, priors, self._bits.extrinsics, coded)
 
+    def coded_extrinsic(self) -> Llrs:
+        """The extrinsics of the coded bits for the present priors, which a first stage's turns leave out."""
+        self._siso.run(self.coded.priors, self._bits.priors, self._bits.extrinsics, self.coded.extrinsics)
+        return self.coded.read(self.coded.extrinsics, self.frames)
+
     def posterior(self) -> Llrs:
         return self._bits.posterior(self.frames) if self.outer else self._bits.read(self._bits.extrinsics, self.frames)
-
-
-class Restarting(Function):
-    """Any code with a soft output. Each turn decodes afresh, and its message has certain LLRs."""
-
-    def __init__(self, code: Code, decoder: str, frames: int, length: int) -> None:
-        super().__init__(lambda llr: code.extrinsic_with(llr, decoder), frames, length, None)
-        self._code = code
-        self._decoder = decoder
-
-    def turn(self, inward: bool) -> None:
-        if inward:
-            super().turn(inward)
-
-    def posterior(self) -> Llrs:
-        bits = self._code.decode_with(self.end.read(self.end.priors, self.frames), self._decoder)[0]
-        return np.where(bits, np.float32(-np.inf), np.float32(np.inf))

@@ -1,7 +1,9 @@
-"""The loop that parallel and serial concatenations share. LLRs stay in lanes throughout."""
+"""What parallel and serial concatenations share."""
 
 import abc
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +11,12 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.saturating import lanes_of
-from ..code import Code
+from ..code import Code, frames_of
 from ..crc import Crc
 from ..interleavers import Interleaver
 from ..lanes import layout
 from ..lanes.fixed_point import FixedPoint, Precision, Suited, fixed_format, received_llrs
+from ..loop.stage import Stage
 from ..trellis import narrow
 from ..trellis.code import at_precision
 from ..trellis.convolutional import ConvolutionalCode
@@ -27,6 +30,7 @@ MAX_ITERATIONS = 1000
 
 _GROUP_STEPS = 4096  # Short frames go several groups at a time, so that each kernel has about this much to do.
 _FILLS = 8  # With an early stop, lanes idle at the end, so each should have several frames.
+_IMPULSE_ITERATIONS = 12
 
 
 class IterativeOutput(SoftOutput):
@@ -38,7 +42,7 @@ class IterativeOutput(SoftOutput):
 
 
 class IterativeCode(Code):
-    """Base of `ParallelCode` and `SerialCode`: two convolutional codes and an interleaver, for one message length.
+    """Base of `ParallelCode` and `SerialCode`: two codes and an interleaver, for one message length.
 
     Attributes:
         message_bits: The message length, which the interleaver sets.
@@ -46,9 +50,14 @@ class IterativeCode(Code):
         iterations: The most that are run.
         algorithm: The component decoders' algorithm, as for `bcjr`.
         precision: "float32", or a `FixedPoint`.
+        stop: The rule that ends a frame's iterations early, or None.
+        constituent_names: What a chart calls the two decoders.
+        second_sees_channel: Whether the second decoder has channel LLRs, so that its EXIT curve moves with the SNR.
     """
 
     message_bits: int
+    constituent_names = ("first", "second")
+    second_sees_channel = True
     _outputs: int  # The most that a component sends to the channel in a step.
 
     def __init__(
@@ -78,7 +87,7 @@ class IterativeCode(Code):
         self._scales: list[float] = np.broadcast_to(scales, 2 * self.iterations).astype(float).tolist()
         if not (stop is None or stop == "agreement" or isinstance(stop, Crc)):
             raise ValueError(f'stop must be None, "agreement" or a Crc, got {checks.brief(stop)}')
-        self._stop = stop
+        self.stop = stop
         self._settings = f"iterations={iterations}, algorithm={algorithm!r}, scale={scales.tolist()}, stop={stop!r}"
         if self.fixed_point:
             self._settings += f", precision={self.fixed_point!r}"
@@ -118,10 +127,7 @@ class IterativeCode(Code):
 
     def _frames(self, llr: ArrayLike) -> tuple[tuple[int, ...], Array]:
         received = received_llrs("llr", llr, self.fixed_point)
-        length = self.length(self.message_bits)
-        if received.shape[-1] != length:
-            raise ValueError(f"llr must have length {length} for this code, got {received.shape[-1]}")
-        return received.shape[:-1], received.reshape(-1, length)
+        return received.shape[:-1], frames_of(received, self.length(self.message_bits))
 
     def decode(self, llr: ArrayLike) -> Bits:
         return self._decisions(llr)[0]
@@ -141,6 +147,33 @@ class IterativeCode(Code):
     def is_iterative(self) -> bool:
         return True
 
+    def as_concatenation(self) -> Self:
+        return self
+
+    def impulse_decoder(self) -> Code | None:
+        """The decisions of max-log do not depend on the scale of the LLRs."""
+        other = copy.copy(self)
+        IterativeCode.__init__(other, self.interleaver, _IMPULSE_ITERATIONS, "max-log", 0.7, None, self.precision)
+        return other
+
+    def chain(self, frames: int) -> tuple[Stage, Stage, float] | None:
+        """The inner and the outer decoder as stages, and the factor between them; None if they form no such chain.
+
+        Args:
+            frames: How many frames they work on.
+        """
+        return None
+
+    def constituent(self, llr: Llrs, side: int) -> Callable[[Llrs], Llrs]:
+        """One of the two decoders, as a function from priors on `exchanged_bits` to extrinsics on them.
+
+        Args:
+            llr: The LLRs of the coded bits, (frames, n).
+            side: 0 for the decoder that takes the first turn, and 1 for the other.
+        """
+        decoder = self._loaded(llr)
+        return lambda prior: decoder.respond(side, prior)
+
     def _last_extrinsics(self, llr: ArrayLike) -> tuple[Llrs, Llrs]:
         """Each side's extrinsics on `exchanged_bits` after all the iterations, as floats."""
         batch, frames = self._frames(llr)
@@ -158,9 +191,9 @@ class IterativeCode(Code):
         batch, frames = self._frames(llr)
         llr_dtype = self.fixed_point.precision if self.fixed_point and frames.dtype.kind == "i" else "float32"
         out = np.empty((len(frames), self.message_bits), llr_dtype if soft else np.uint8)
-        fills = 1 if self._stop is None else _FILLS
+        fills = 1 if self.stop is None else _FILLS
         groups = max(1, min(_GROUP_STEPS // len(self.interleaver), self._groups(len(frames)) // fills))
-        taken = iterate(self._decoder(groups, len(frames)), groups, frames, self._scales, self._stop, out)
+        taken = iterate(self._decoder(groups, len(frames)), groups, frames, self._scales, self.stop, out)
         return out.reshape(*batch, self.message_bits), taken.reshape(batch)
 
     def _groups(self, frames: int) -> int:

@@ -14,10 +14,10 @@ from ..trellis.convolutional import parsed_code, parsed_constituent
 from ..trellis.family import CHARTED_BITS, OfGenerators, Punctured, charted_trellis, is_generators
 from . import ccsds
 from .code import MAX_ITERATIONS
-from .concatenation import USUAL_ITERATIONS, USUAL_PROFILE, Concatenation, RepeatAccumulateCode
 from .lte import lte_turbo
 from .outer_codes import IrregularCode, Repetition
 from .parallel import ParallelCode
+from .repeat_accumulate import USUAL_ITERATIONS, USUAL_PROFILE, RepeatAccumulateCode
 from .serial import SerialCode
 
 _ITERATIONS = "Most iterations of an iterative code"
@@ -183,7 +183,7 @@ class Ircc(CodeFamily):
     def charted(cls, values: Mapping[str, Any], has_loop: bool) -> dict[str, Any]:
         return charted_trellis(super().charted(values, has_loop))
 
-    def build(self, frame: Frame) -> IrregularCode | Concatenation:
+    def build(self, frame: Frame) -> IrregularCode | SerialCode:
         if self.profile is None:
             raise ValueError('ircc needs a profile, such as "0.3:0.4 0.65:0.6"; softhop design ircc finds one')
         return IrregularCode(frame.message_bits, self.profile, settle_decoder(self, frame, "map"))
@@ -201,8 +201,8 @@ class SerialIrcc(WithInnerCode, Ircc):
     def claims(cls, code: object, values: Mapping[str, Any]) -> bool:
         return str(code).strip().lower() == "ircc" and values.get("inner") is not None
 
-    def build(self, frame: Frame) -> Concatenation:
+    def build(self, frame: Frame) -> SerialCode:
         self.spellings["code"] = "ircc"
         outer = Ircc.build(self, frame)
         inner = self.parsed("inner", self.inner or "")
-        return Concatenation(outer, inner, self.between(outer.coded_bits), **self.options(frame))
+        return SerialCode(outer, inner, self.between(outer.length(frame.message_bits)), **self.options(frame))

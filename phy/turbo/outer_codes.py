@@ -74,6 +74,10 @@ class StagedCode(Code):
     @abc.abstractmethod
     def _stage(self, frames: int) -> Stage: ...
 
+    def soft_stage(self, frames: int, length: int, decoder: str) -> Stage:
+        is_own = checks.overrides(self, StagedCode, "decode", "extrinsic")
+        return super().soft_stage(frames, length, decoder) if is_own else self._stage(frames)
+
     def length(self, message_bits: int) -> int:
         if message_bits != self.message_bits:
             raise ValueError(f"message_bits must be {self.message_bits} for {checks.brief(self)}, got {message_bits}")
@@ -89,13 +93,10 @@ class StagedCode(Code):
         frames = frames_of(received, self.coded_bits)
         out = np.empty((len(frames), self.coded_bits if coded else self.message_bits), np.float32)
         for chunk in layout.chunks(len(frames), self.coded_bits):
-            out[chunk] = self._decoded(frames[chunk], coded)
+            stage = self._stage(len(frames[chunk]))
+            extrinsic = stage(frames[chunk])
+            out[chunk] = extrinsic if coded else stage.posterior()
         return out.reshape(*received.shape[:-1], out.shape[1])
-
-    def _decoded(self, frames: Llrs, coded: bool) -> Llrs:
-        stage = self._stage(len(frames))
-        extrinsic = stage(frames)
-        return extrinsic if coded else stage.posterior()
 
     def decode(self, llr: ArrayLike) -> Bits:
         return (self._soft(llr, coded=False) < 0).view(np.uint8)
@@ -188,6 +189,7 @@ class IrregularCode(StagedCode):
         self.message_bits = checks.integer("message_bits", message_bits, 1, MAX_MESSAGE_BITS)
         self.profile = shares("profile", profile, 0.05, 0.95)
         self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self.has_exact_extrinsics = algorithm != "max-log"
         self._mother = parsed_code(_MOTHER)
         rates = np.array(list(self.profile))
         parts = apportioned(rates * list(self.profile.values()), self.message_bits)

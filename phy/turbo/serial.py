@@ -1,19 +1,28 @@
-"""Serial concatenation."""
+"""Serial concatenation.
+
+The general decoder is the loop over two stages. Two convolutional codes take the fast path of turbo codes, which also
+has fixed point, and gives the lane of a frame that stops early to the next frame.
+"""
 
 import copy
+from collections.abc import Callable, Iterator
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
-from ..code import Code
+from ..code import Code, refuse_nan
 from ..interleavers import Interleaver
 from ..lanes import layout
 from ..lanes.fixed_point import Precision
+from ..loop.loop import Loop
+from ..loop.stage import Stage
 from ..trellis.code import frame_steps, message_length
 from ..trellis.convolutional import ConvolutionalCode, as_code
 from ..trellis.frame import frame_of
 from ..trellis.siso import Siso
+from ..trellis.stage import Bcjr
 from .code import IterativeCode, Stop
 from .decoder import Decoder, Port
 
@@ -24,8 +33,9 @@ class SerialCode(IterativeCode):
     Either code may be punctured. The inner decoder takes the first turn.
 
     Args:
-        outer: A `ConvolutionalCode` or its generators.
-        inner: A second one. It should be recursive, as the accumulator "2/3" is.
+        outer: A `ConvolutionalCode` or its generators; or any code with `message_bits` and a soft output, which takes
+            one `scale` and float32.
+        inner: A convolutional code. It should be recursive, as the accumulator "2/3" is.
         interleaver: Its size is the outer code's length, `outer.length(k)`.
         iterations: The most iterations to run.
         algorithm: The component decoders' algorithm, as for `bcjr`.
@@ -41,9 +51,14 @@ class SerialCode(IterativeCode):
         (100, 205)
     """
 
+    constituent_names = ("inner", "outer")
+    second_sees_channel = False
+    #: The positions in the inner code's word that are sent; by default all.
+    _sent: Array | None = None
+
     def __init__(
         self,
-        outer: ConvolutionalCode | str,
+        outer: Code | str,
         inner: ConvolutionalCode | str,
         interleaver: Interleaver,
         *,
@@ -54,21 +69,33 @@ class SerialCode(IterativeCode):
         precision: Precision = "float32",
     ) -> None:
         super().__init__(interleaver, iterations, algorithm, scale, stop, precision)
-        self.outer = self._component("outer", as_code("outer", outer))
+        self.outer: Code
+        self._outer_trellis = None
+        if isinstance(outer, Code) and outer.message_bits and not outer.as_trellis():
+            if not outer.has_soft_output or self.fixed_point:
+                raise ValueError(f"the outer code {checks.brief(outer)} needs extrinsic, and the precision float32")
+            if len(interleaver) != (size := outer.length(outer.message_bits)):
+                raise ValueError(f"interleaver must have size {size} here, got {checks.brief(interleaver)}")
+            checks.number("scale", scale, 0.01, 2)
+            self.outer = outer
+            self.message_bits = outer.message_bits
+        else:
+            self.outer = self._outer_trellis = self._component("outer", as_code("outer", outer))
+            self.message_bits = message_length(self.outer, len(interleaver), "interleaver")
         self.inner = self._component("inner", as_code("inner", inner))
         self._outputs = self.inner.outputs
-        self.message_bits = message_length(self.outer, len(interleaver), "interleaver")
         frame_steps(self.inner, len(interleaver), "the size of interleaver")
 
     def __repr__(self) -> str:
-        return f"SerialCode({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
+        name = "SerialCode" if self._outer_trellis else "Concatenation"  # Result files hold both names.
+        return f"{name}({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
 
     def length(self, message_bits: int) -> int:
         self._check_length("message_bits", message_bits)
         return self.inner.length(len(self.interleaver))
 
-    def bit_classes(self, message_bits: int) -> Array:
-        return self.inner.bit_classes(len(self.interleaver))
+    def bit_classes(self, message_bits: int) -> Array | None:
+        return self.inner.bit_classes(len(self.interleaver)) if self._outer_trellis else None
 
     def encode(self, bits: ArrayLike) -> Bits:
         return self.inner.encode(self.interleaver.interleave(self.exchanged_bits(bits)))
@@ -79,12 +106,18 @@ class SerialCode(IterativeCode):
         Args:
             llr: The LLRs of the coded bits, (..., n).
         """
+        if not self._outer_trellis:
+            batch, frames = self._frames(llr)
+            found = np.empty(frames.shape, np.float32)
+            for chunk in layout.chunks(*frames.shape):
+                found[chunk] = self._extrinsic_by_loop(*self._observing(frames[chunk]))
+            return found.reshape(*batch, frames.shape[1])
         prior = self.interleaver.interleave(self._last_extrinsics(llr)[1])
         return self._coded_extrinsic(self.inner, checks.llrs("llr", llr), prior)
 
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         punctured = self.inner.mother_code(len(self.interleaver))
-        if punctured is None:
+        if punctured is None or not self._outer_trellis:
             return None
         mother = copy.copy(self)
         mother.inner = as_code("inner", punctured[0])
@@ -92,6 +125,61 @@ class SerialCode(IterativeCode):
 
     def exchanged_bits(self, bits: ArrayLike) -> Bits:
         return self.outer.encode(self._message(bits))
+
+    def impulse_decoder(self) -> Code | None:
+        return super().impulse_decoder() if self._outer_trellis else None
+
+    def chain(self, frames: int) -> tuple[Stage, Stage, float] | None:
+        is_own = type(self) is not SerialCode if self._outer_trellis else checks.overrides(self, SerialCode, "decode")
+        if is_own or self.fixed_point or self.second_sees_channel or len(set(self._scales)) > 1:
+            return None
+        return *self._stages(frames), self._scales[0]
+
+    def constituent(self, llr: Llrs, side: int) -> Callable[[Llrs], Llrs]:
+        if self._outer_trellis:
+            return super().constituent(llr, side)
+        inner, outer = self._observing(llr)
+        return outer if side else inner.behind(self.interleaver)
+
+    def extrinsics(self, llr: ArrayLike) -> Iterator[Llrs]:
+        if self._outer_trellis:
+            return super().extrinsics(llr)
+        batch, frames = self._frames(llr)
+        loop = self._loop(*self._observing(frames))
+        turns = loop.turns([0, 1] * self.iterations, every_output=True)
+        return (loop.extrinsic(0, outward=not side).reshape(*batch, len(self.interleaver)) for side in turns)
+
+    def _stages(self, frames: int) -> tuple[Bcjr, Stage]:
+        size = len(self.interleaver)
+        inner = Bcjr(self.inner, size, self.algorithm, frames, has_outer=True, sent=self._sent)
+        if self._outer_trellis:
+            return inner, Bcjr(self._outer_trellis, self.message_bits, self.algorithm, frames, has_outer=False)
+        return inner, self.outer.soft_stage(frames, size, self.algorithm)
+
+    def _observing(self, frames: Llrs) -> tuple[Bcjr, Stage]:
+        """The two stages, loaded with the channel's LLRs."""
+        inner, outer = self._stages(len(frames))
+        return inner.observe(np.ascontiguousarray(frames)), outer
+
+    def _loop(self, inner: Bcjr, outer: Stage) -> Loop:
+        return Loop([inner, outer], [self.interleaver], self._scales[:1])
+
+    def _extrinsic_by_loop(self, inner: Bcjr, outer: Stage) -> Llrs:
+        self._loop(inner, outer).run([0, 1] * self.iterations + [0])
+        return inner.coded_extrinsic()
+
+    def _iterate(self, llr: ArrayLike, *, soft: bool) -> tuple[Array, Array]:
+        if self._outer_trellis:
+            return super()._iterate(llr, soft=soft)
+        batch, frames = self._frames(llr)
+        refuse_nan(frames)
+        out = np.empty((len(frames), self.message_bits), np.float32 if soft else np.uint8)
+        taken = np.empty(len(frames), int)
+        for chunk in layout.chunks(len(frames), 4 * len(self.interleaver)):
+            loop = self._loop(*self._observing(frames[chunk]))
+            posterior, taken[chunk] = loop.decide([0, 1] * self.iterations, self.stop)
+            out[chunk] = posterior if soft else posterior < 0
+        return out.reshape(*batch, self.message_bits), taken.reshape(batch)
 
     def _decoder(self, groups: int, total_frames: int) -> Decoder:
         return _SerialDecoder(self, groups, total_frames)
@@ -101,7 +189,7 @@ class _SerialDecoder(Decoder):
     def __init__(self, code: SerialCode, groups: int, total_frames: int) -> None:
         super().__init__(groups, code.fixed_point, code._suited(code.fixed_point) if code.fixed_point else None)
         inner = frame_of(code.inner, len(code.interleaver))
-        outer = frame_of(code.outer, code.message_bits)
+        outer = frame_of(as_code("outer", code.outer), code.message_bits)
         work = code.iterations * total_frames
         self._sisos = [
             Siso(part, code.algorithm, work, strict=False, fixed=code.fixed_point) for part in (inner, outer)
