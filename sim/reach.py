@@ -294,7 +294,9 @@ class _Walk(fingerprint.Walk):
             changed = {name: getattr(value, name) for name in defaults}
             return [kind, sorted(item for item in changed.items() if repr(item[1]) != repr(defaults[item[0]]))]
         if self._follows(kind.__module__):
-            return [kind, _without_memos(value, object.__getstate__(value))]
+            state = _without_memos(value, object.__getstate__(value))
+            # A base class of softhop's gives its attributes as they were in the release whose files hold their digest.
+            return [kind, value._as_released(state) if hasattr(kind, "_as_released") else state]
         return [kind, *(self._ours(value) if _is_ours(kind.__module__) else self._foreign(value))]
 
     def _ours(self, value: Any) -> list[Any]:

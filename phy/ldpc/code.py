@@ -148,7 +148,9 @@ class LdpcCode(Code):
         return f"{type(self).__name__}(<({self.coded_bits}, {self.message_bits}) {digest}>, {self.settings})"
 
     def _fingerprinted(self) -> object:
-        return type(self), repr(self), {name: each for name, each in vars(self).items() if name not in _DERIVED}
+        own = {name: each for name, each in vars(self).items() if name not in _DERIVED}
+        # Result files hold a digest of these names, as softhop 0.2.0 spelled them.
+        return type(self), repr(self), {"_settings" if name == "settings" else name: own[name] for name in own}
 
     def _with(self, settings: Settings) -> Self:
         other = copy.copy(self)

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,16 @@ class TrellisCode(Code):
         }
         listed = "".join(f", {name}={value!r}" for name, value in options.items() if value)
         return f"ConvolutionalCode({self.generators!r}{listed})"
+
+    def _as_released(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Result files hold a digest of a subclass's attributes, under the names that softhop 0.2.0 gave them."""
+        names = {"trellis": "_trellis", "sent_pattern": "_keep", "sent_counts": "_counts", "fixed_point": "_fixed"}
+        released: dict[str, Any] = {}
+        for name, each in state.items():
+            released |= (
+                {"_matrix": each, "_rows": each.rows} if name == "polynomials" else {names.get(name, name): each}
+            )
+        return released
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TrellisCode) and self._key() == other._key()

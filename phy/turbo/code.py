@@ -3,7 +3,7 @@
 import abc
 import copy
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,10 @@ class IterativeCode(Code):
         self._settings = f"iterations={iterations}, algorithm={algorithm!r}, scale={scales.tolist()}, stop={stop!r}"
         if self.fixed_point:
             self._settings += f", precision={self.fixed_point!r}"
+
+    def _as_released(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Result files hold a digest of a subclass's attributes, under the names that softhop 0.2.0 gave them."""
+        return {{"fixed_point": "_fixed", "stop": "_stop"}.get(name, name): each for name, each in state.items()}
 
     def _suited(self, fixed: FixedPoint) -> Suited:
         """The width and level of float input."""

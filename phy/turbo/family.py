@@ -18,7 +18,7 @@ from .lte import lte_turbo
 from .outer_codes import IrregularCode, Repetition
 from .parallel import ParallelCode
 from .repeat_accumulate import USUAL_ITERATIONS, USUAL_PROFILE, RepeatAccumulateCode
-from .serial import SerialCode
+from .serial import Concatenation, SerialCode
 
 _ITERATIONS = "Most iterations of an iterative code"
 
@@ -205,4 +205,4 @@ class SerialIrcc(WithInnerCode, Ircc):
         self.spellings["code"] = "ircc"
         outer = Ircc.build(self, frame)
         inner = self.parsed("inner", self.inner or "")
-        return SerialCode(outer, inner, self.between(outer.length(frame.message_bits)), **self.options(frame))
+        return Concatenation(outer, inner, self.between(outer.length(frame.message_bits)), **self.options(frame))

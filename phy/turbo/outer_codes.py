@@ -189,7 +189,6 @@ class IrregularCode(StagedCode):
         self.message_bits = checks.integer("message_bits", message_bits, 1, MAX_MESSAGE_BITS)
         self.profile = shares("profile", profile, 0.05, 0.95)
         self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.has_exact_extrinsics = algorithm != "max-log"
         self._mother = parsed_code(_MOTHER)
         rates = np.array(list(self.profile))
         parts = apportioned(rates * list(self.profile.values()), self.message_bits)
@@ -199,6 +198,10 @@ class IrregularCode(StagedCode):
         copies = ((by_step[:, None] - np.arange(4) + 3) // 4).ravel()
         self._starts = np.append(0, copies.cumsum())
         self._sources = np.repeat(np.arange(len(copies)), copies)
+
+    @property
+    def has_exact_extrinsics(self) -> bool:  # type: ignore[override]
+        return self._algorithm != "max-log"
 
     def __repr__(self) -> str:
         return f"IrregularCode({self.message_bits}, {spelled(self.profile)!r}, {self._algorithm!r})"

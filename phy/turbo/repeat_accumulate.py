@@ -1,7 +1,7 @@
 """Repeat-accumulate codes."""
 
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +50,8 @@ class RepeatAccumulateCode(SerialCode):
         array([1, 1, 0, 0], dtype=uint8)
     """
 
+    _systematic = 0  # How many bits at the front of a codeword are the message itself.
+
     def __init__(
         self,
         message_bits: int,
@@ -71,9 +73,8 @@ class RepeatAccumulateCode(SerialCode):
         )  # fmt: skip
         self._profile = spelled(outer.profile)
         self.coded_bits = copies
-        self._systematic = 0 if length is None else self.message_bits
-        self.second_sees_channel = length is not None
         if length is not None:
+            self._systematic = self.message_bits
             self.coded_bits = checks.integer("length", length, self.message_bits + 1, self.message_bits + copies)
             sums = self.coded_bits - self.message_bits
             self._sent = np.arange(1, sums + 1) * copies // sums - 1
@@ -81,6 +82,16 @@ class RepeatAccumulateCode(SerialCode):
     def __repr__(self) -> str:
         sizes = f"{self.message_bits}, {self._profile!r}, {self.coded_bits if self._systematic else None}"
         return f"RepeatAccumulateCode({sizes}, interleaver={self.interleaver!r}, {self._settings})"
+
+    def _as_released(self, state: dict[str, Any]) -> dict[str, Any]:
+        names = ("outer", "inner", "interleaver", "message_bits", "coded_bits", "iterations", "algorithm")
+        first = {name: state[name] for name in names} | {"_scale": self._scales[0], "_stop": self.stop}
+        added = ("fixed_point", "precision", "_scales", "stop", "_outputs")
+        return first | {name: each for name, each in state.items() if name not in added}
+
+    @property
+    def second_sees_channel(self) -> bool:  # type: ignore[override]
+        return self._systematic > 0
 
     def length(self, message_bits: int) -> int:
         self.outer.length(message_bits)

@@ -6,6 +6,7 @@ has fixed point, and gives the lane of a frame that stops early to the next fram
 
 import copy
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,33 +70,35 @@ class SerialCode(IterativeCode):
         precision: Precision = "float32",
     ) -> None:
         super().__init__(interleaver, iterations, algorithm, scale, stop, precision)
-        self.outer: Code
-        self._outer_trellis = None
-        if isinstance(outer, Code) and outer.message_bits and not outer.as_trellis():
-            if not outer.has_soft_output or self.fixed_point:
-                raise ValueError(f"the outer code {checks.brief(outer)} needs extrinsic, and the precision float32")
-            if len(interleaver) != (size := outer.length(outer.message_bits)):
-                raise ValueError(f"interleaver must have size {size} here, got {checks.brief(interleaver)}")
-            checks.number("scale", scale, 0.01, 2)
-            self.outer = outer
-            self.message_bits = outer.message_bits
-        else:
-            self.outer = self._outer_trellis = self._component("outer", as_code("outer", outer))
-            self.message_bits = message_length(self.outer, len(interleaver), "interleaver")
+        is_block = isinstance(outer, Code) and outer.message_bits and not isinstance(outer, ConvolutionalCode)
+        given: Any = outer
+        self.outer: Any = given if is_block else self._component("outer", as_code("outer", outer))
         self.inner = self._component("inner", as_code("inner", inner))
         self._outputs = self.inner.outputs
+        self.message_bits = (
+            given.message_bits if is_block else message_length(self.outer, len(interleaver), "interleaver")
+        )
+        if is_block:
+            checks.number("scale", scale, 0.01, 2)
+            if not self.outer.has_soft_output or self.fixed_point:
+                raise ValueError(f"the outer code {checks.brief(outer)} needs extrinsic, and the precision float32")
+            if len(interleaver) != (size := self.outer.length(self.message_bits)):
+                raise ValueError(f"interleaver must have size {size} here, got {checks.brief(interleaver)}")
         frame_steps(self.inner, len(interleaver), "the size of interleaver")
 
+    @property
+    def _has_fast_path(self) -> bool:
+        return isinstance(self.outer, ConvolutionalCode)
+
     def __repr__(self) -> str:
-        name = "SerialCode" if self._outer_trellis else "Concatenation"  # Result files hold both names.
-        return f"{name}({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
+        return f"SerialCode({self.outer!r}, {self.inner!r}, {self.interleaver!r}, {self._settings})"
 
     def length(self, message_bits: int) -> int:
         self._check_length("message_bits", message_bits)
         return self.inner.length(len(self.interleaver))
 
     def bit_classes(self, message_bits: int) -> Array | None:
-        return self.inner.bit_classes(len(self.interleaver)) if self._outer_trellis else None
+        return self.inner.bit_classes(len(self.interleaver)) if self._has_fast_path else None
 
     def encode(self, bits: ArrayLike) -> Bits:
         return self.inner.encode(self.interleaver.interleave(self.exchanged_bits(bits)))
@@ -106,7 +109,7 @@ class SerialCode(IterativeCode):
         Args:
             llr: The LLRs of the coded bits, (..., n).
         """
-        if not self._outer_trellis:
+        if not self._has_fast_path:
             batch, frames = self._frames(llr)
             found = np.empty(frames.shape, np.float32)
             for chunk in layout.chunks(*frames.shape):
@@ -117,32 +120,32 @@ class SerialCode(IterativeCode):
 
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         punctured = self.inner.mother_code(len(self.interleaver))
-        if punctured is None or not self._outer_trellis:
+        if punctured is None or not self._has_fast_path:
             return None
         mother = copy.copy(self)
         mother.inner = as_code("inner", punctured[0])
         return mother, punctured[1]
 
     def exchanged_bits(self, bits: ArrayLike) -> Bits:
-        return self.outer.encode(self._message(bits))
+        return np.asarray(self.outer.encode(self._message(bits)), np.uint8)
 
     def impulse_decoder(self) -> Code | None:
-        return super().impulse_decoder() if self._outer_trellis else None
+        return super().impulse_decoder() if self._has_fast_path else None
 
     def chain(self, frames: int) -> tuple[Stage, Stage, float] | None:
-        is_own = type(self) is not SerialCode if self._outer_trellis else checks.overrides(self, SerialCode, "decode")
+        is_own = type(self) is not SerialCode if self._has_fast_path else checks.overrides(self, SerialCode, "decode")
         if is_own or self.fixed_point or self.second_sees_channel or len(set(self._scales)) > 1:
             return None
         return *self._stages(frames), self._scales[0]
 
     def constituent(self, llr: Llrs, side: int) -> Callable[[Llrs], Llrs]:
-        if self._outer_trellis:
+        if self._has_fast_path:
             return super().constituent(llr, side)
         inner, outer = self._observing(llr)
         return outer if side else inner.behind(self.interleaver)
 
     def extrinsics(self, llr: ArrayLike) -> Iterator[Llrs]:
-        if self._outer_trellis:
+        if self._has_fast_path:
             return super().extrinsics(llr)
         batch, frames = self._frames(llr)
         loop = self._loop(*self._observing(frames))
@@ -152,8 +155,8 @@ class SerialCode(IterativeCode):
     def _stages(self, frames: int) -> tuple[Bcjr, Stage]:
         size = len(self.interleaver)
         inner = Bcjr(self.inner, size, self.algorithm, frames, has_outer=True, sent=self._sent)
-        if self._outer_trellis:
-            return inner, Bcjr(self._outer_trellis, self.message_bits, self.algorithm, frames, has_outer=False)
+        if self._has_fast_path:
+            return inner, Bcjr(self.outer, self.message_bits, self.algorithm, frames, has_outer=False)
         return inner, self.outer.soft_stage(frames, size, self.algorithm)
 
     def _observing(self, frames: Llrs) -> tuple[Bcjr, Stage]:
@@ -169,7 +172,7 @@ class SerialCode(IterativeCode):
         return inner.coded_extrinsic()
 
     def _iterate(self, llr: ArrayLike, *, soft: bool) -> tuple[Array, Array]:
-        if self._outer_trellis:
+        if self._has_fast_path:
             return super()._iterate(llr, soft=soft)
         batch, frames = self._frames(llr)
         refuse_nan(frames)
@@ -185,11 +188,18 @@ class SerialCode(IterativeCode):
         return _SerialDecoder(self, groups, total_frames)
 
 
+class Concatenation(SerialCode):
+    """The name by which result files know a `SerialCode` whose outer code is irregular."""
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("SerialCode", "Concatenation", 1)
+
+
 class _SerialDecoder(Decoder):
     def __init__(self, code: SerialCode, groups: int, total_frames: int) -> None:
         super().__init__(groups, code.fixed_point, code._suited(code.fixed_point) if code.fixed_point else None)
         inner = frame_of(code.inner, len(code.interleaver))
-        outer = frame_of(as_code("outer", code.outer), code.message_bits)
+        outer = frame_of(code.outer, code.message_bits)
         work = code.iterations * total_frames
         self._sisos = [
             Siso(part, code.algorithm, work, strict=False, fixed=code.fixed_point) for part in (inner, outer)
