@@ -57,7 +57,7 @@ def _whole_frames(bits: int, length: int) -> int:
     return max(8, -(-bits // length))
 
 
-class _Trellis(Component):
+class OfTrellis(Component):
     def __init__(self, code: phy.ConvolutionalCode | str, algorithm: str) -> None:
         self._code = as_code("code", code)
         self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -69,7 +69,7 @@ class _Trellis(Component):
         return streams.random_bits(rng, (frames, max(1, round(length / inputs)) * inputs))
 
 
-class Inner(_Trellis):
+class Inner(OfTrellis):
     """The inner code of a serial concatenation: it sees the channel, and has a priori LLRs on its message bits.
 
     Args:
@@ -277,7 +277,7 @@ class Nested(Component):
         return messages[self._index], respond
 
 
-class _Constituent(Component):
+class Constituent(Component):
     def __init__(self, code: phy.IterativeCode, channel: phy.Channel, side: int) -> None:
         self._code = code
         self._channel = checked_channel(channel)
@@ -316,4 +316,4 @@ def constituents(code: phy.Code, channel: phy.Channel) -> tuple[Component, Compo
         [0.2, 1.0]
     """
     pair = concatenation_of(code)
-    return _Constituent(pair, channel, 0), _Constituent(pair, channel, 1)
+    return Constituent(pair, channel, 0), Constituent(pair, channel, 1)

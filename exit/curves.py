@@ -149,7 +149,7 @@ def interpolated(known_prior: Array, known_extrinsic: Array, prior: ArrayLike) -
     return np.clip(PchipInterpolator(known_prior, known_extrinsic)(at), 0, 1)
 
 
-class _Function(Component):
+class FunctionComponent(Component):
     def __init__(self, function: Any) -> None:
         if not callable(function):
             raise ValueError(f"component must be a Component or a function, got {checks.brief(function)}")
@@ -161,7 +161,7 @@ class _Function(Component):
         return bits, lambda prior: self._function(bits.copy(), prior, rng)
 
 
-def _grid(name: str, points: int | ArrayLike) -> Array:
+def checked_grid(name: str, points: int | ArrayLike) -> Array:
     if np.ndim(points) == 0:
         return np.linspace(0, 1, checks.integer(name, points, 2, MOST_POINTS))
     grid = check_information(name, points)
@@ -202,8 +202,8 @@ def transfer_curve(
         >>> round(curve.area().value, 2)
         0.5
     """
-    block = component if isinstance(component, Component) else _Function(component)
-    grid = _grid("points", points)
+    block = component if isinstance(component, Component) else FunctionComponent(component)
+    grid = checked_grid("points", points)
     bits = checks.integer("bits", bits, 100, MOST_BITS)
     length = (
         min(2**14, bits // _LEAST_FRAMES) if frame_bits is None else checks.integer("frame_bits", frame_bits, 1, 10**7)
@@ -283,5 +283,5 @@ def surface(component: Callable[[float], Block], other: int | ArrayLike = 11, **
         >>> exit.surface(component, other=2, points=3, bits=5000).extrinsic.shape
         (2, 3)
     """
-    grid = _grid("other", other)
+    grid = checked_grid("other", other)
     return Surface(grid, [transfer_curve(component(float(value)), **options) for value in grid])

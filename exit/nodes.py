@@ -10,7 +10,7 @@ from ..core import checks
 from ..core.checks import Array
 from ..phy.limits.information import j, j_inverse
 from ..phy.turbo.outer_codes import degree_shares
-from .curves import Curve, _grid, interpolated
+from .curves import Curve, checked_grid, interpolated
 from .information import PRIORS
 
 Degrees: TypeAlias = int | str | Mapping[int, float]
@@ -54,7 +54,7 @@ def variable_curve(
         array([0.6, 0.9])
     """
     shares = edge_shares("degrees", degrees)
-    grid = _grid("points", points)
+    grid = checked_grid("points", points)
     checks.choice("prior", prior, PRIORS)
     if isinstance(channel, Curve):
         nodes = {degree: share / degree for degree, share in shares.items()}
@@ -84,7 +84,7 @@ def check_curve(degrees: Degrees, points: int | ArrayLike = 101, *, prior: str =
         >>> check_curve(3, [0.5, 1], prior="erasure").extrinsic
         array([0.25, 1.  ])
     """
-    grid = _grid("points", points)
+    grid = checked_grid("points", points)
     checks.choice("prior", prior, PRIORS)
     lacking = sum(
         share * summed(1 - grid, degree - 1, 0, prior) for degree, share in edge_shares("degrees", degrees).items()

@@ -14,6 +14,7 @@ from ..core.streams import Rng
 from ..phy.ldpc.code import is_resumable, propagation
 from ..phy.limits.capacity import limit_db
 from ..phy.limits.reference import bit_channel_limit
+from ..phy.modem.observation import flattened
 from ..phy.scheme.receiver import together
 from ..phy.scheme.scheme import evidence, sent_over
 from ..sim import Estimate
@@ -64,23 +65,8 @@ class _Detector(Component):
         return bits, lambda prior: llr
 
 
-class Receiver:
-    """The chart of the receiver that a `phy.Ber` model simulates.
-
-    With feedback, the two sides are the demapper or equaliser and the whole decoder. Without it they are the two
-    decoders of a concatenated code. For a sum-product `LdpcCode` they are its variable nodes, any detector included,
-    and its check nodes, in closed form. Levels are Eb/N0 in dB, or on the channels bsc and bec probabilities.
-
-    Args:
-        model: The scheme and its channel, which must be alike for every frame: no block fading, and on AWGN no
-            estimation error.
-
-    Example:
-        >>> from softhop import exit, phy
-        >>> model = phy.Ber(code="5, 7", bits=10_000, taps="proakis-b", feedback=8, ebn0_db=5)
-        >>> round(exit.Receiver(model).trajectory().information[-1], 2)
-        1.0
-    """
+class Sides:
+    """The two sides of a scheme's receiver, at any level of its channel in dB."""
 
     def __init__(self, model: phy.Ber) -> None:
         if not isinstance(model, phy.Ber):
@@ -94,63 +80,63 @@ class Receiver:
                 f"estimation_error = {model.modem.estimation_error:g} on awgn is drawn once for a frame, so each "
                 "frame has another curve and threshold; it can be charted where each symbol fades apart"
             )
-        self._model = model
+        self.model = model
         code = model.built
-        self._pair: phy.IterativeCode | None = None if model.modem.feedback else code.as_concatenation()
+        self.pair: phy.IterativeCode | None = None if model.modem.feedback else code.as_concatenation()
         ldpc = (code.as_ldpc() or [None])[0]
         has_nodes = ldpc and ldpc == code and is_resumable(ldpc) and ldpc.settings.decoder == "sum-product"
-        self._ldpc: phy.LdpcCode | None = ldpc if has_nodes else None
+        self.ldpc: phy.LdpcCode | None = ldpc if has_nodes else None
         model.codec.require_soft_output("a chart")
         self._seconds: dict[str, Curve] = {}
 
     @property
-    def _own_db(self) -> float:
-        model = self._model
+    def own_db(self) -> float:
+        model = self.model
         if model.probability is not None:
-            return self._to_db(model.probability)
+            return self.to_db(model.probability)
         return (model.ebn0_db or 0.0) if model.esn0_db is None else model.esn0_db - model.to_esn0_db(0)
 
-    def _to_db(self, level: float) -> float:
+    def to_db(self, level: float) -> float:
         """Searches run on a scale that rises with quality, which for a probability is its log odds in dB."""
-        if self._model.probability is None:
+        if self.model.probability is None:
             return level
-        share = min(max(level / (self._model.channel_model.worst_probability or 1), 1e-9), 1 - 1e-9)
+        share = min(max(level / (self.model.channel_model.worst_probability or 1), 1e-9), 1 - 1e-9)
         return 10 * math.log10((1 - share) / share)
 
-    def _from_db(self, db: float) -> float:
-        if self._model.probability is None:
+    def from_db(self, db: float) -> float:
+        if self.model.probability is None:
             return db
-        return float((self._model.channel_model.worst_probability or 1) / (1 + 10 ** (db / 10)))
+        return float((self.model.channel_model.worst_probability or 1) / (1 + 10 ** (db / 10)))
 
-    def _channel(self, db: float) -> phy.Channel:
-        model = self._model
-        if db == self._own_db:
+    def channel(self, db: float) -> phy.Channel:
+        model = self.model
+        if db == self.own_db:
             return model.link
-        return model.channel_model.at(model.to_esn0_db(db) if model.probability is None else self._from_db(db))
+        return model.channel_model.at(model.to_esn0_db(db) if model.probability is None else self.from_db(db))
 
-    def _detector(self, db: float) -> Component:
-        return _Detector(self._model, self._channel(db), self._model.modem.feedback > 0)
+    def detector(self, db: float) -> Component:
+        return _Detector(self.model, self.channel(db), self.model.modem.feedback > 0)
 
-    def _link(self, db: float) -> phy.Channel:
-        return _Link(self._model, self._channel(db))
+    def link(self, db: float) -> phy.Channel:
+        return _Link(self.model, self.channel(db))
 
     @property
-    def _second_is_fixed(self) -> bool:
+    def second_is_fixed(self) -> bool:
         """Whether the second side does not see the channel."""
-        return not (self._pair and self._pair.second_sees_channel)
+        return not (self.pair and self.pair.second_sees_channel)
 
-    def _curves(self, db: float, seed: int = 0, **options: Any) -> tuple[Curve, Curve]:
-        model = self._model
-        if self._ldpc:
-            return self._node_curves(self._ldpc, transfer_curve(self._detector(db), seed=2 * seed, **options), options)
-        if self._pair:
-            first, second = constituents(self._pair, self._link(db))
+    def curves(self, db: float, seed: int = 0, **options: Any) -> tuple[Curve, Curve]:
+        model = self.model
+        if self.ldpc:
+            return self._node_curves(self.ldpc, transfer_curve(self.detector(db), seed=2 * seed, **options), options)
+        if self.pair:
+            first, second = constituents(self.pair, self.link(db))
         else:
-            first = self._detector(db)
+            first = self.detector(db)
             algorithm = model.decoder if model.decoder in ("log-map", "max-log") else "map"
             size = None if model.built.as_trellis() else model.codec.packet_bits
             second = Outer(model.built, algorithm, bits=size)
-        key = repr((self._second_is_fixed or db, seed, options))
+        key = repr((self.second_is_fixed or db, seed, options))
         if key not in self._seconds:
             self._seconds[key] = transfer_curve(second, seed=2 * seed + 1, **options)
         return transfer_curve(first, seed=2 * seed, **options), self._seconds[key]
@@ -174,13 +160,35 @@ class Receiver:
         check = nodes.check_curve(nodes.by_edges(np.diff(code.graph.starts)), prior=prior)
         return Curve("variable nodes", check.prior, *mixed), check
 
+
+class Receiver:
+    """The chart of the receiver that a `phy.Ber` model simulates.
+
+    With feedback, the two sides are the demapper or equaliser and the whole decoder. Without it they are the two
+    decoders of a concatenated code. For a sum-product `LdpcCode` they are its variable nodes, any detector included,
+    and its check nodes, in closed form. Levels are Eb/N0 in dB, or on the channels bsc and bec probabilities.
+
+    Args:
+        model: The scheme and its channel, which must be alike for every frame: no block fading, and on AWGN no
+            estimation error.
+
+    Example:
+        >>> from softhop import exit, phy
+        >>> model = phy.Ber(code="5, 7", bits=10_000, taps="proakis-b", feedback=8, ebn0_db=5)
+        >>> round(exit.Receiver(model).trajectory().information[-1], 2)
+        1.0
+    """
+
+    def __init__(self, model: phy.Ber) -> None:
+        self.sides = Sides(model)
+
     def curves(self, **options: Any) -> tuple[Curve, Curve]:
         """The EXIT curves of the receiver's two sides, at the model's own Eb/N0 or probability.
 
         Args:
             options: Arguments of `transfer_curve`, such as `points` and `bits`.
         """
-        return self._curves(self._own_db, **options)
+        return self.sides.curves(self.sides.own_db, **options)
 
     def trajectory(self, *, seed: int = 0, label: str = "trajectory") -> Trajectory:
         """The information that the two sides pass as the receiver decodes one frame, with no early stop.
@@ -189,26 +197,26 @@ class Receiver:
             seed: Selects the message and the noise.
             label: The trajectory's name in a chart.
         """
-        model = self._model
-        if self._pair:
-            return trajectory(self._pair, self._link(self._own_db), seed=seed, label=label)
+        model = self.sides.model
+        if self.sides.pair:
+            return trajectory(self.sides.pair, self.sides.link(self.sides.own_db), seed=seed, label=label)
         rng = streams.generator(seed, "seed")
         payload = streams.random_bits(rng, (1, model.bits))
         word = model.encode(payload)
         if model.modem.feedback:
             modem, observed = sent_over(model, word, model.link, rng)
-            detector = modem.stage(observed._flattened(), model.coded_bits)
+            detector = modem.stage(flattened(observed), model.coded_bits)
         else:
             llr = model.transmit(word, model.link, rng)
             detector = together([], 1, model.coded_bits, llr)
-        if self._ldpc:
-            return Trajectory(list(self._on_edges(self._ldpc, detector, payload)), label)
+        if self.sides.ldpc:
+            return Trajectory(list(self._on_edges(self.sides.ldpc, detector, payload)), label)
         receiver = model.codec.receiver(detector)
         closing = [1] if len(receiver.loop.stages) > 2 else []  # The middle stage speaks for the decoder.
         return Trajectory(traced(receiver.loop, receiver.schedule + closing, 0, word), label)
 
     def _on_edges(self, code: phy.LdpcCode, detector: phy.Stage, payload: Bits) -> Iterator[float]:
-        model = self._model
+        model = self.sides.model
         whole = code.encoder.encode(model.packet(payload), np.arange(code.graph.width))
         truth = whole[:, code.graph.columns]
         stage = propagation(code, 1, stepwise=True)
@@ -234,26 +242,26 @@ class Receiver:
             reach: The information that counts as converged.
             options: Arguments of `transfer_curve`.
         """
-        tunnel = Tunnel(lambda db: self._curves(db, **options), reach)
+        tunnel = Tunnel(lambda db: self.sides.curves(db, **options), reach)
         if (low is None) != (high is None):
             raise ValueError(f"low and high must be given together, got {low} and {high}")
         if low is None or high is None:
-            found = tunnel.near(self._own_db)
-        elif self._model.probability is None:
+            found = tunnel.near(self.sides.own_db)
+        elif self.sides.model.probability is None:
             found = tunnel.between(checks.number("low", low, -100, 100), checks.number("high", high, -100, 100))
         else:
             found = self._between_probabilities(tunnel, low, high)
-        return Estimate(self._from_db(found.value), *sorted(map(self._from_db, found[1:])))
+        return Estimate(self.sides.from_db(found.value), *sorted(map(self.sides.from_db, found[1:])))
 
     def _between_probabilities(self, tunnel: Tunnel, low: float, high: float) -> Estimate:
         """Here the tunnel is open at the low end."""
         if checks.probability("low", low) >= checks.probability("high", high):
             raise ValueError(f"low must be below high, got {low:g} and {high:g}")
-        if tunnel.is_open(self._to_db(high)):
+        if tunnel.is_open(self.sides.to_db(high)):
             raise ValueError(f"the threshold is above the searched range: the tunnel is still open at high = {high:g}")
-        if not tunnel.is_open(self._to_db(low)):
+        if not tunnel.is_open(self.sides.to_db(low)):
             raise ValueError(f"the threshold is below the searched range: the tunnel is closed even at low = {low:g}")
-        return tunnel.between(self._to_db(high), self._to_db(low))
+        return tunnel.between(self.sides.to_db(high), self.sides.to_db(low))
 
     def limit(self) -> float:
         """The level at which the capacity of the channel, for equally likely symbols, equals the scheme's rate.
@@ -263,7 +271,7 @@ class Receiver:
         does in noise that is not Gaussian.
         """
 
-        model = self._model
+        model = self.sides.model
         rate = model.bits / model.coded_bits
         if rate >= 1:
             raise ValueError(f"a rate of {rate:g} is above the capacity at every SNR")
@@ -271,7 +279,7 @@ class Receiver:
         if model.probability is not None:
             return bit_channel_limit(channel, rate)
         if not channel.is_gaussian:
-            return crossing(lambda db: self._area(self._detector(db)) - rate, self._own_db, "the capacity")
+            return crossing(lambda db: self._area(self.sides.detector(db)) - rate, self.sides.own_db, "the capacity")
         per_symbol = rate * model.mapper.bits_per_symbol
         flat = limit_db(model.mapper, per_symbol, False, channel.law) - phy.esn0_db(0, per_symbol)
         if not model.modem.tail:

@@ -13,8 +13,8 @@ from ..phy.loop.loop import Loop
 from ..phy.loop.stage import Function, Stage
 from ..phy.trellis.stage import Bcjr
 from .charts import Trajectory, traced, trajectory
-from .components import Component, Outer, Parallel, Responder, _Constituent, _Trellis
-from .curves import Block, _Function
+from .components import Component, Constituent, OfTrellis, Outer, Parallel, Responder
+from .curves import Block, FunctionComponent
 
 _MOST_BITS = 2**25
 _USUAL_ITERATIONS = 20
@@ -25,7 +25,7 @@ def _drawn(block: Block, rng: np.random.Generator, frames: int, length: int) -> 
     if isinstance(block, Component):
         return block.draw(rng, frames, length)
     seed = int(rng.integers(2**63))
-    _Function(block)
+    FunctionComponent(block)
     bits = streams.random_bits(rng, (frames, length))
     return bits, lambda prior: block(bits.copy(), prior, np.random.default_rng(seed))
 
@@ -57,7 +57,7 @@ def _carrying(block: Block, word: Bits, rng: np.random.Generator) -> Stage:
     return Function(turn, frames, None, length)
 
 
-class Chain(_Trellis):
+class Chain(OfTrellis):
     """Two stages charted as one: a convolutional code, an interleaver, and a component nearer the channel.
 
     Args:
@@ -77,7 +77,7 @@ class Chain(_Trellis):
         self, inner: Block, code: phy.ConvolutionalCode | str, passes: int = 3, algorithm: str = "map"
     ) -> None:
         super().__init__(code, algorithm)
-        block = inner if isinstance(inner, Component) else _Function(inner)
+        block = inner if isinstance(inner, Component) else FunctionComponent(inner)
         self._inner = inner
         self._passes = checks.integer("passes", passes, 0, 1000)
         self.label = f"{block.label} and {self._code.generators}"
@@ -179,9 +179,9 @@ def simulate(
     frame_bits = checks.integer("frame_bits", frame_bits, 8, 10**7)
     frames = checks.integer("frames", frames, 1, max(1, _MOST_BITS // frame_bits))
     count = _USUAL_ITERATIONS if iterations is None else iterations
-    if isinstance(first, _Constituent) or isinstance(second, _Constituent):
-        is_pair = isinstance(first, _Constituent) and isinstance(second, _Constituent) and first._code is second._code
-        if not (is_pair and isinstance(first, _Constituent)) or iterations is not None or schedule is not None:
+    if isinstance(first, Constituent) or isinstance(second, Constituent):
+        is_pair = isinstance(first, Constituent) and isinstance(second, Constituent) and first._code is second._code
+        if not (is_pair and isinstance(first, Constituent)) or iterations is not None or schedule is not None:
             raise ValueError("the constituents of a code run only together, with its own iterations and schedule")
         return _of_one_code(first._code, first._channel, frames, seed)
     if isinstance(first, Parallel) and isinstance(second, Parallel):

@@ -10,7 +10,7 @@ from .. import phy
 from ..core import checks
 from ..core.checks import Array
 from ..phy.trellis import generators, structure
-from ..phy.trellis.convolutional import as_code
+from ..phy.trellis.convolutional import as_code, code_of_generators
 
 
 def _mirrored(values: Array, width: int) -> Array:
@@ -80,7 +80,7 @@ def from_commpy(trellis: Any, termination: str = "zero", **options: Any) -> phy.
         >>> interop.from_commpy(Trellis(np.array([2]), np.array([[0o5, 0o7]])))
         ConvolutionalCode('5, 7')
     """
-    return phy.ConvolutionalCode._of(_generators(trellis), termination, **options)
+    return code_of_generators(_generators(trellis), termination, **options)
 
 
 def to_commpy(code: phy.ConvolutionalCode | str) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import phy
 from ..core import checks
+from ..phy.trellis.convolutional import code_of_generators
 from ..phy.trellis.generators import Generators, Row, mirrored
 
 
@@ -26,4 +27,4 @@ def from_gnuradio(k: int, polys: Sequence[int], **options: Any) -> phy.Convoluti
         raise ValueError(f"polys must be a list of integers of at most k = {k} bits, got {checks.brief(polys)}")
     row = Row(k - 1, tuple(mirrored(abs(taps), k) for taps in given.tolist()), 1 << k - 1)
     inverted = sum(1 << output for output, taps in enumerate(given) if taps < 0)
-    return phy.ConvolutionalCode._of(Generators((row,), inverted), **options)
+    return code_of_generators(Generators((row,), inverted), **options)

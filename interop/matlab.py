@@ -5,6 +5,7 @@ from typing import Any
 from .. import phy
 from ..core import polynomials
 from ..phy.trellis import notation
+from ..phy.trellis.convolutional import code_of_generators
 
 
 def poly2trellis(
@@ -28,7 +29,7 @@ def poly2trellis(
         ConvolutionalCode('1, 33/37')
     """
     matrix = notation.from_matlab(*(_spelled(each) for each in (constraint_length, code_generator, feedback)))
-    return phy.ConvolutionalCode._of(matrix, **options)
+    return code_of_generators(matrix, **options)
 
 
 def _spelled(value: Any) -> str:

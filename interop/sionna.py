@@ -13,7 +13,7 @@ from .. import phy
 from ..core import checks
 from ..core.checks import Array, Bits
 from ..phy.trellis import generators
-from ..phy.trellis.convolutional import as_code
+from ..phy.trellis.convolutional import as_code, code_of_generators
 from ..phy.trellis.decoding import DECODERS
 from ..phy.trellis.siso import ALGORITHMS
 
@@ -176,7 +176,7 @@ def from_sionna(encoder: Any) -> phy.ConvolutionalCode:
     memory = len(encoder.gen_poly[0]) - 1
     taps = tuple(int(text, 2) for text in encoder.gen_poly)
     row = generators.Row(memory, taps, taps[0] if encoder._rsc else 1 << memory)
-    return phy.ConvolutionalCode._of(generators.Generators((row,)), "zero" if encoder.terminate else "truncated")
+    return code_of_generators(generators.Generators((row,)), "zero" if encoder.terminate else "truncated")
 
 
 def _on_tensor(function: Callable[[Array], Array], tensor: Any, output_length: Callable[[int], int]) -> Any:

@@ -97,7 +97,7 @@ def design_ircc(
     def inner_curve(level: float) -> Curve:
         block = chosen.detector(level)
         if code:
-            block = Chain(block, code, 4) if chosen.takes_priors else Inner(code, chosen.receiver._link(level))
+            block = Chain(block, code, 4) if chosen.takes_priors else Inner(code, chosen.receiver.sides.link(level))
         return _measured(block, 2 * seed)
 
     level = crossing(lambda level: _weights(inner_curve(level), rate)[1] - _GAIN, chosen.limit + 0.3, "an open tunnel")

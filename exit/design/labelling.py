@@ -78,7 +78,7 @@ class _Trial:
         self._likelihoods = functools.lru_cache(maxsize=4)(self._heard)
 
     def _heard(self, ebn0_db: float) -> Array:
-        channel: Any = self._link.receiver._channel(ebn0_db)
+        channel: Any = self._link.receiver.sides.channel(ebn0_db)
         received, gain = channel.propagate(self._points[self._sent].astype(np.complex64), self._seed)
         gaps = np.abs(received[:, None] - self._points * (1 if gain is None else gain[:, None])) ** 2
         return np.asarray((gaps.min(axis=1, keepdims=True) - gaps) / 2 / channel.noise_variance, np.float32)
@@ -169,10 +169,10 @@ def design_labelling(*, ebn0_db: float | None = None, seed: int = 0, **scheme: A
     receiver = Receiver(in_sweep(phy.Ber, values))
 
     def measured(at: float) -> Curve:
-        return transfer_curve(receiver._detector(at), 6, bits=2**19, seed=2 * seed)
+        return transfer_curve(receiver.sides.detector(at), 6, bits=2**19, seed=2 * seed)
 
     level = threshold(measured, level)
-    if not receiver._model.modem.feedback:  # The best labels are Gray ones, which no prior helps.
+    if not receiver.sides.model.modem.feedback:  # The best labels are Gray ones, which no prior helps.
         del values["feedback"]
     profile = dict(enumerate(best.tolist()))
     return Design(level, link.limit, profile, model.built, values, (measured(level), outer), link)

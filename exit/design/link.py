@@ -10,9 +10,10 @@ from ... import phy
 from ...core import checks
 from ...core.checks import Bits, Llrs
 from ...phy.code import MAX_MESSAGE_BITS
+from ...phy.modem.modulation import has_gray_labels
 from ...phy.scheme.families import CODES
 from ..components import Component
-from ..curves import Block, _Function, transfer_curve
+from ..curves import Block, FunctionComponent, transfer_curve
 from ..receivers import Receiver
 from ..thresholds import crossing
 
@@ -76,7 +77,7 @@ class Link:
         self.values = dict(values)
         self.model = self._model()
         modem = self.model.modem
-        if "feedback" not in values and modem.uses_priors and (modem.has_memory or not modem.mapper._is_gray):
+        if "feedback" not in values and modem.uses_priors and (modem.has_memory or not has_gray_labels(modem.mapper)):
             self.values["feedback"] = USUAL_FEEDBACK
         if modem.mapper.bits_per_symbol > 1:
             self.values["bit_interleaving"] = True
@@ -95,9 +96,9 @@ class Link:
 
     def detector(self, ebn0_db: float) -> Component:
         if self.stage is None:
-            return self.receiver._detector(ebn0_db)
+            return self.receiver.sides.detector(ebn0_db)
         block = self.stage(ebn0_db)
-        return block if isinstance(block, Component) else _Function(block)
+        return block if isinstance(block, Component) else FunctionComponent(block)
 
     @functools.cached_property
     def limit(self) -> float:

@@ -84,9 +84,9 @@ def exit(
             summary = _report_threshold(receiver, kind, searched, options)
             title += summary if len(schemes) == 1 else ""
         for kind, level, receiver in receivers:
-            curves = schemes[kind]._curves(receiver._own_db, **options)
+            curves = schemes[kind].sides.curves(receiver.sides.own_db, **options)
             for side, curve in enumerate(curves):
-                is_fixed = side and receiver._second_is_fixed  # An outer code does not see the channel.
+                is_fixed = side and receiver.sides.second_is_fixed  # An outer code does not see the channel.
                 if not (is_fixed and curve.extrinsic.tolist() in [drawn.extrinsic.tolist() for drawn in sides[1]]):
                     label = curve.label + ("" if is_fixed and not sides[1] else kind) + ("" if is_fixed else level)
                     sides[side].append(dataclasses.replace(curve, label=label))
@@ -173,7 +173,7 @@ def _report_threshold(receiver: "charts.Receiver", kind: str, searched: list[flo
     from ...exit.thresholds import NoCrossingError
 
     if searched:
-        if receiver._model.probability is not None:
+        if receiver.sides.model.probability is not None:
             for end in searched:
                 checks.probability("on this channel, each end of --threshold", end)
         found = receiver.threshold(*searched, **options)
@@ -183,11 +183,11 @@ def _report_threshold(receiver: "charts.Receiver", kind: str, searched: list[flo
         except NoCrossingError as error:
             print(f"threshold{kind}: {error}")
             return ""
-    is_snr = receiver._model.probability is None
+    is_snr = receiver.sides.model.probability is None
     name, unit = ("Eb/N0", " dB") if is_snr else ("probability", "")
     print(f"threshold{kind}: {name} = {found.value:.3f}{unit} [{found.low:.3f}, {found.high:.3f}], to reach I = 0.99")
     summary = f"; threshold (I = 0.99) {found.value:.2f}{unit}"
-    if receiver._model.bits < receiver._model.coded_bits:
+    if receiver.sides.model.bits < receiver.sides.model.coded_bits:
         limit = receiver.limit()
         gap = (found.value - limit) * (1 if is_snr else -1)
         print(f"capacity{kind}: {name} = {limit:.3f}{unit}, a gap of {gap:.3f}{unit}")

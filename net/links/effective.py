@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ... import phy
 from ...core import checks
 from ...core.checks import Array
+from ...phy.modem.modulation import axes_of
 
 _GRID_DB = np.arange(-50, 45, 0.25)
 
@@ -24,9 +25,12 @@ def label_bits(modulation: str | phy.Modulation) -> int | None:
 
 def _samples(mapper: phy.Modulation) -> tuple[Array, Array, Array]:
     """The points to tell apart, and values of unit noise with their weights."""
-    if mapper._axes and mapper._axes[1].levels in (mapper._axes[0].levels, (0.0,)):  # One axis stands for both.
+    if axes_of(mapper) and axes_of(mapper)[1].levels in (
+        axes_of(mapper)[0].levels,
+        (0.0,),
+    ):  # One axis stands for both.
         offsets = np.linspace(-9, 9, 361)
-        return np.array(mapper._axes[0].levels), offsets, np.exp(-(offsets**2) / 2)
+        return np.array(axes_of(mapper)[0].levels), offsets, np.exp(-(offsets**2) / 2)
     axis = np.linspace(-8, 8, 65 if mapper.bits_per_symbol <= 3 else 21)
     offsets = (axis[:, None] + 1j * axis).ravel()
     return mapper.points.astype(complex), offsets, np.exp(-(np.abs(offsets) ** 2) / 2)

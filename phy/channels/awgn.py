@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...core import checks, streams
 from ...core.checks import Array, Llrs
 from ...core.streams import Rng
-from ..modem.modulation import Modulation
+from ..modem.modulation import Modulation, is_plain_bpsk, is_stock, unchecked_llrs
 from .channel import Channel
 from .snr import noise_variance
 
@@ -121,14 +121,14 @@ class Awgn(Channel):
         sent = checks.bits("bits", bits)
         mapper = self.modulation
         is_own = checks.overrides(self, Awgn, "receive", "propagate", "unit_noise")
-        if is_own or not (mapper._is_plain_bpsk and mapper._is_stock and sent.size):
+        if is_own or not (is_plain_bpsk(mapper) and is_stock(mapper) and sent.size):
             received, gain = self.receive(sent, rng)
-            return mapper._llrs(received, self.noise_variance, gain, sent.shape[-1])
+            return unchecked_llrs(mapper, received, self.noise_variance, gain, sent.shape[-1])
         generator = streams.generator(rng)
         gain = self._gains_for(sent.shape, generator)
         if self.noise_variance.shape[-1:] not in ((), (1,)) or (gain is not None and gain.shape[-1] != 1):
             received = self._noisy(mapper.modulate(sent), gain, generator)
-            return mapper._llrs(received, self.noise_variance, gain, sent.shape[-1])
+            return unchecked_llrs(mapper, received, self.noise_variance, gain, sent.shape[-1])
         snr = (1 if gain is None else np.abs(gain) ** 2) / self.noise_variance
         means = np.broadcast_to(2 * snr, (*sent.shape[:-1], 1)).astype(np.float32).ravel()
         return streams.gaussian_llrs(generator, sent.reshape(len(means), -1), means).reshape(sent.shape)

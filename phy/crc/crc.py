@@ -40,7 +40,7 @@ def _terms(model: Model, message_bits: int) -> tuple[Array, np.uint64]:
 
 
 @kernel
-def _add_powers(frames: Array, powers: Array, remainders: Array) -> None:
+def add_terms(frames: Array, powers: Array, remainders: Array) -> None:
     """The remainder is linear in the bits. Unlike a shift register, this sum runs on vectors."""
     for frame in range(len(frames)):
         total = powers.dtype.type(0)
@@ -104,26 +104,6 @@ class Crc:
     def __repr__(self) -> str:
         return f"Crc('{self}')"
 
-    def _check_length(self, name: str, message_bits: int) -> None:
-        if self._model.reflect_in and message_bits % 8:
-            raise ValueError(f"{name} must be whole bytes for the reflected crc {self}, got {message_bits} bits")
-
-    def _value(self, bits: Bits, message_bits: int) -> Array:
-        """The check value of the first `message_bits`, plus any check bits that follow them."""
-        self._check_length("the message", message_bits)
-        frames = bits.reshape(int(np.prod(bits.shape[:-1])), bits.shape[-1])
-        terms, offset = _terms(self._model, message_bits)
-        remainders = np.empty(len(frames), np.uint64)
-        _add_powers(frames, terms, remainders)
-        return np.asarray(remainders ^ offset).reshape(bits.shape[:-1])
-
-    def _linear_form(self, word_bits: int) -> tuple[Array, np.uint64]:
-        """A term for each bit of a word, and what the terms of its ones add up to if it passes."""
-        if word_bits < self.width:
-            raise ValueError(f"bits must end in {self.width} check bits, got length {word_bits}")
-        self._check_length("the message", word_bits - self.width)
-        return _terms(self._model, word_bits - self.width)
-
     def of_bytes(self, data: bytes) -> int:
         """The check value of some bytes.
 
@@ -133,7 +113,7 @@ class Crc:
         if not isinstance(data, bytes | bytearray | memoryview):
             raise ValueError(f"data must be bytes, got {checks.brief(data)}")
         bits = np.unpackbits(np.frombuffer(data, np.uint8))
-        return int(self._value(bits, len(bits)))
+        return int(check_value(self, bits, len(bits)))
 
     def append(self, bits: ArrayLike) -> Bits:
         """Each message followed by its `width` check bits, the top one first, as (..., k + width).
@@ -143,7 +123,7 @@ class Crc:
         """
         message = checks.bits("bits", bits)
         places = np.arange(self.width - 1, -1, -1, dtype=np.uint64)
-        parity = self._value(message, message.shape[-1])[..., None] >> places & np.uint64(1)
+        parity = check_value(self, message, message.shape[-1])[..., None] >> places & np.uint64(1)
         return np.concatenate([message, parity.astype(np.uint8)], axis=-1)
 
     def check(self, bits: ArrayLike) -> NDArray[np.bool_]:
@@ -155,5 +135,28 @@ class Crc:
         words = checks.bits("bits", bits)
         if words.shape[-1] < self.width:
             raise ValueError(f"bits must end in {self.width} check bits, got length {words.shape[-1]}")
-        passed: NDArray[np.bool_] = self._value(words, words.shape[-1] - self.width) == 0
+        passed: NDArray[np.bool_] = check_value(self, words, words.shape[-1] - self.width) == 0
         return passed
+
+
+def check_message_length(crc: Crc, name: str, message_bits: int) -> None:
+    if crc._model.reflect_in and message_bits % 8:
+        raise ValueError(f"{name} must be whole bytes for the reflected crc {crc}, got {message_bits} bits")
+
+
+def check_value(crc: Crc, bits: Bits, message_bits: int) -> Array:
+    """The check value of the first `message_bits`, plus any check bits that follow them."""
+    check_message_length(crc, "the message", message_bits)
+    frames = bits.reshape(int(np.prod(bits.shape[:-1])), bits.shape[-1])
+    terms, offset = _terms(crc._model, message_bits)
+    remainders = np.empty(len(frames), np.uint64)
+    add_terms(frames, terms, remainders)
+    return np.asarray(remainders ^ offset).reshape(bits.shape[:-1])
+
+
+def linear_form(crc: Crc, word_bits: int) -> tuple[Array, np.uint64]:
+    """A term for each bit of a word, and what the terms of its ones add up to if it passes."""
+    if word_bits < crc.width:
+        raise ValueError(f"bits must end in {crc.width} check bits, got length {word_bits}")
+    check_message_length(crc, "the message", word_bits - crc.width)
+    return _terms(crc._model, word_bits - crc.width)

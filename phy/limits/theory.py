@@ -14,6 +14,7 @@ from ..channels.binary import Bsc
 from ..channels.channel import Channel, hook
 from ..channels.fades import fades_of
 from ..code import Code
+from ..modem.modulation import has_gray_labels, is_stock
 
 
 class Bound(NamedTuple):
@@ -60,7 +61,7 @@ def is_plain(channel: Any) -> bool:
 
 def has_formulas(channel: Any) -> bool:
     """Whether it is plain, and its modulation is a named one with Gray labels."""
-    return is_plain(channel) and bool(channel.modulation._is_gray and channel.modulation._is_stock)
+    return is_plain(channel) and bool(has_gray_labels(channel.modulation) and is_stock(channel.modulation))
 
 
 def has_theory(channel: Channel) -> bool:

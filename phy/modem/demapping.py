@@ -6,7 +6,7 @@ from ...core.checks import Array
 from ...core.target import LANES
 from ..lanes import layout
 from ..loop.stage import Side, Stage
-from .modulation import Modulation, _demap
+from .modulation import Modulation, axes_of, demap_symbols
 from .observation import Observation
 
 _MOST_PRECISION = 1e10  # At 100 dB, the rounding of a float32 symbol is still far below the noise.
@@ -50,7 +50,7 @@ class Demapping(Stage):
         self._heard = in_lanes(parts, list(np.arange(3 * self._symbols).reshape(3, -1)))
         self._precision = np.ones((self._symbols, LANES), np.float32)
         every = list(range(mapper.bits_per_symbol))
-        self._rails = list(mapper._axes or [(every, tuple(mapper.points.tolist()))])
+        self._rails = list(axes_of(mapper) or [(every, tuple(mapper.points.tolist()))])
         block = np.argsort([place for places, _ in self._rails for place in places])
         rows = block * self._symbols + np.arange(self._symbols)[:, None]
         self.outer = label_side(self.frames, rows.ravel(), bits, rows.size)
@@ -61,7 +61,7 @@ class Demapping(Stage):
             first = 0
             for axis, (places, points) in enumerate(self._rails):
                 if places:
-                    _demap(
+                    demap_symbols(
                         heard[axis * symbols :], heard[symbols:], heard[2 * symbols :], self._precision,
                         priors[first:], extrinsics[first:], symbols * LANES,
                         points=points, exact=self._is_exact, has_prior=True,

@@ -17,7 +17,8 @@ from ..trellis.structure import MAX_BRANCHES
 from .demapping import Demapping
 from .map_equaliser import MapEqualiser
 from .mmse import MmseEqualiser
-from .observation import Observation
+from .modulation import ignores_priors, is_stock, unchecked_llrs
+from .observation import Observation, flattened, some_frames
 
 
 class Detector(parts.Part, abc.ABC):
@@ -75,10 +76,10 @@ class Detector(parts.Part, abc.ABC):
             observation: Received symbols of shape (..., symbols), and their channel.
             bits: The coded bits in a frame.
         """
-        flat = observation._flattened()
+        flat = flattened(observation)
         out = np.empty((len(flat.received), bits), np.float32)
         for chunk in layout.chunks(len(out), bits):
-            out[chunk] = stage_of(self, modem, flat._of(chunk), bits)()
+            out[chunk] = stage_of(self, modem, some_frames(flat, chunk), bits)()
         return out.reshape(*observation.received.shape[:-1], bits)
 
     def fused(self, modem: Any, channel: Any, word: Bits, rng: Any) -> Llrs | None:
@@ -112,7 +113,7 @@ class Map(Detector):
     is_standard = True
 
     def check(self, modem: Any) -> None:
-        if modem.has_memory and not modem.mapper._is_stock:
+        if modem.has_memory and not is_stock(modem.mapper):
             raise ValueError(f"taps and precoder need the equalisers' own demapping, got {checks.brief(modem.mapper)}")
         if modem.has_memory:
             self._check_memory(modem)
@@ -126,17 +127,21 @@ class Map(Detector):
             )
 
     def uses_priors(self, modem: Any) -> bool:
-        return bool(modem.tail or modem.precoder) or not modem.mapper._ignores_priors
+        return bool(modem.tail or modem.precoder) or not ignores_priors(modem.mapper)
 
     def stage(self, modem: Any, observation: Observation, bits: int) -> Stage | Callable[[Llrs], ArrayLike]:
         if modem.has_memory:
             return MapEqualiser(modem.trellis, modem.mapper.demapper == "exact", observation, bits)
-        if modem.mapper._is_stock:
+        if is_stock(modem.mapper):
             return Demapping(modem.mapper, observation, bits)
         return lambda prior: modem.mapper.demodulate(*observation, bits=bits, prior=prior)
 
     def llrs(self, modem: Any, observation: Observation, bits: int) -> Llrs:
-        return super().llrs(modem, observation, bits) if modem.has_memory else modem.mapper._llrs(*observation, bits)
+        return (
+            super().llrs(modem, observation, bits)
+            if modem.has_memory
+            else unchecked_llrs(modem.mapper, *observation, bits)
+        )
 
     def fused(self, modem: Any, channel: Any, word: Bits, rng: Any) -> Llrs | None:
         return None if modem.has_memory else channel.transmit(word, rng)

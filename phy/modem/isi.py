@@ -10,7 +10,7 @@ from ..channels.channel import Channel
 from ..loop.stage import Stage
 from .detectors import DetectorChoice, as_detector
 from .modem import Modem
-from .observation import Observation
+from .observation import Observation, checked_observation, flattened
 
 
 class Isi(Channel):
@@ -63,7 +63,7 @@ class Isi(Channel):
             observation: What `observe` returned.
             bits: The coded bits in a frame.
         """
-        return self.modem.stage(observation._checked()._flattened(), checks.integer("bits", bits, 1))
+        return self.modem.stage(flattened(checked_observation(observation)), checks.integer("bits", bits, 1))
 
     def transmit(self, bits: ArrayLike, rng: Rng) -> Llrs:
         sent = checks.bits("bits", bits)

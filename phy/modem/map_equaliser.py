@@ -16,7 +16,7 @@ from ..trellis.frame import MAX_WORK_BYTES
 from ..trellis.semirings import SEMIRINGS
 from ..trellis.structure import MAX_BRANCHES, Trellis
 from .demapping import in_lanes, label_side, whitened
-from .modulation import Modulation
+from .modulation import Modulation, axes_of
 from .observation import Observation
 from .signal_step import TO_BASE_TWO, ComplexStep, RealStep
 
@@ -59,7 +59,7 @@ class ChannelTrellis:
         self.taps = taps
         self.rails = [list(range(mapper.bits_per_symbol))]
         self._points = mapper.points if mapper.points.imag.any() else mapper.points.real
-        axes = mapper._axes
+        axes = axes_of(mapper)
         if axes and axes[0].levels == axes[1].levels and taps.dtype.kind != "c" and not precoder:
             self.rails = [axis.places for axis in axes]
             self._points = np.array(axes[0].levels)
@@ -102,7 +102,7 @@ class _Sweeper:
         states = len(ends)
         per_step = states + int(packed[2]) + trellis.inputs
         row_bytes = LANES * np.dtype(ring.dtype).itemsize
-        window = siso._window(steps, per_step * row_bytes, algorithm)
+        window = siso.window_steps(steps, per_step * row_bytes, algorithm)
         rows = (4 + steps // window) * states + window * per_step
         if rows * row_bytes > MAX_WORK_BYTES:
             raise ValueError(

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.checks import Array, Llrs
 from ...core.jit import borrowing_kernel
 from .demapping import whitened
-from .modulation import Modulation
+from .modulation import Modulation, ignores_priors, symbol_moments
 from .observation import Observation
 
 
@@ -125,7 +125,7 @@ class MmseEqualiser:
 
     def __call__(self, prior: Llrs) -> Llrs:
         mapper = self._mapper
-        means, energies = mapper._moments(np.tanh(prior * np.float32(0.5)))
+        means, energies = symbol_moments(mapper, np.tanh(prior * np.float32(0.5)))
         variances = np.maximum(energies - np.abs(means) ** 2, 0, dtype=float)
         tail = np.full((len(means), len(self._taps) - 1), mapper.points[0])
         expected = self._amplitudes * circular(np.hstack([means, tail]), self._taps)
@@ -146,5 +146,5 @@ class MmseEqualiser:
         weights = np.maximum(weights, 1e-16)  # A symbol that was not heard gets a huge but finite variance.
         spread = np.maximum(1 / weights - variances, 1e-12) / (1 if self._is_real else 2)
         estimates = (means + errors / weights).astype(np.float32 if self._is_real else np.complex64)
-        priors = None if mapper._ignores_priors else prior
+        priors = None if ignores_priors(mapper) else prior
         return mapper.demodulate(estimates, spread, bits=self._bits, prior=priors)

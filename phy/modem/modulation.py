@@ -19,7 +19,7 @@ from ..llr import broadcast_prior
 from ..trellis.semirings import MaxLog
 from . import constellations
 from .constellations import LABELLINGS, MODULATIONS
-from .observation import Observation, _finite
+from .observation import Observation, checked_observation, finite_array
 
 DEMAPPERS = ("exact", "max-log")
 
@@ -27,7 +27,7 @@ _MOST_PRECISION = 1e30  # Stands in for a noise variance of zero, which would gi
 
 
 @vectorised
-def _demap(
+def demap_symbols(
     real: Memory, imaginary: Memory, power: Memory, precision: Memory, prior: Memory, out: Memory, count: Value,
     *, points: tuple[complex, ...], exact: bool, has_prior: bool,
 ) -> None:  # fmt: skip
@@ -43,13 +43,13 @@ def _demap(
                 metrics.append(fma(imaginary.load(at), point.imag, metric) if point.imag else metric)
             nearest = reduce_pairwise(maximum, metrics)
             metrics = [maximum((metric - nearest) * precision.load(at), ring.zero) for metric in metrics]
-            beliefs = [
+            priors = [
                 ring.weights(ring.prepare(prior.load(bit * count + at))) for bit in range(len(labels[0]) * has_prior)
             ]
             for bit in range(len(labels[0])):
                 sides: tuple[list[Value], list[Value]] = [], []
                 for label, metric in zip(labels, metrics, strict=True):
-                    others = [pair[label[other]] for other, pair in enumerate(beliefs) if other != bit]
+                    others = [pair[label[other]] for other, pair in enumerate(priors) if other != bit]
                     sides[label[bit]].append(sum(others, metric))
                 best = [reduce_pairwise(maximum, side) for side in sides]
                 llr = best[0] - best[1]
@@ -107,22 +107,6 @@ class Modulation:
         return (
             f"Modulation({self.points.tolist() if self.name == 'custom' else self.name!r}, {self.demapper!r}{labels})"
         )
-
-    @property
-    def _is_stock(self) -> bool:
-        """Whether the symbols and LLRs are this class's own, so that a quicker way may stand in for its methods."""
-        return not checks.overrides(self, Modulation, "modulate", "demodulate")
-
-    @property
-    def _is_gray(self) -> bool:
-        """Whether it is PSK or square QAM with Gray labels, which have formulas for their error rates."""
-        return self.name != "custom" and "apsk" not in self.name and self.labelling in constellations.GRAY_LABELLINGS
-
-    @property
-    def _ignores_priors(self) -> bool:
-        """Whether each bit has a dimension to itself, so that the others' priors say nothing of it."""
-        is_apart = self._axes is not None and all(len(axis.places) <= 1 for axis in self._axes)
-        return self._is_stock and (self.bits_per_symbol == 1 or is_apart)
 
     def relabelled(self, labels: ArrayLike) -> "Modulation":
         """The same points under other labels.
@@ -183,43 +167,15 @@ class Modulation:
             prior: A priori LLRs of the bits, (..., m * bits_per_symbol). Each result is then extrinsic: it uses the a
                 priori LLRs of its symbol's other bits.
         """
-        y, variance, h = Observation(received, noise_variance, gain)._checked()  # type: ignore[arg-type]
+        y, variance, h = checked_observation(Observation(received, noise_variance, gain))  # type: ignore[arg-type]
         if bits is not None and self.symbols(bits) != y.shape[-1]:
             raise ValueError(f"bits must fill {y.shape[-1]} symbols of {self.name}, got {bits}")
-        beliefs = None
+        priors = None
         width = self.bits_per_symbol * y.shape[-1]
         if prior is not None:
-            beliefs = np.full((*y.shape[:-1], width), np.inf, np.float32)
-            beliefs[..., :bits] = broadcast_prior("prior", prior, (*y.shape[:-1], width if bits is None else bits))
-        return np.ascontiguousarray(self._demodulate(y, variance, h, beliefs)[..., :bits])
-
-    def _moments(self, signs: Array) -> tuple[Array, Array]:
-        """Each symbol's mean and mean energy, if its bits are independent and `signs` are their tanh(LLR / 2)."""
-        if self._is_plain_bpsk:
-            return signs, np.ones((*signs.shape[:-1], 1), np.float32)
-        filled = np.ones((*signs.shape[:-1], self.symbols(signs.shape[-1]) * self.bits_per_symbol), np.float32)
-        filled[..., : signs.shape[-1]] = signs
-
-        def mean(values: Array, places: Sequence[int]) -> Any:
-            if not places:
-                return values[0]
-            if_zero, if_one = (mean(half, places[1:]) for half in np.split(values, 2))
-            return (if_zero + if_one) / 2 + (if_zero - if_one) / 2 * filled[..., places[0] :: self.bits_per_symbol]
-
-        if not self._axes:
-            every = range(self.bits_per_symbol)
-            return mean(self.points, every), mean(np.abs(self.points) ** 2, every)
-        levels = [(np.array(axis.levels, np.float32), axis.places) for axis in self._axes]
-        real, imaginary = (mean(*axis) for axis in levels)
-        return real + np.complex64(1j) * imaginary, np.add(*(mean(values**2, places) for values, places in levels))
-
-    def _llrs(self, received: Array, variance: Array, gain: Array | None, bits: int) -> Llrs:
-        """`demodulate` without the passes over its arguments that check them."""
-        if self.symbols(bits) != received.shape[-1]:
-            raise ValueError(f"{bits} bits fill {self.symbols(bits)} symbols of {self.name}, got {received.shape[-1]}")
-        if not self._is_stock:
-            return checks.llrs("the demapper's output", self.demodulate(received, variance, gain))[..., :bits]
-        return np.ascontiguousarray(self._demodulate(received, np.asarray(variance), gain)[..., :bits])
+            priors = np.full((*y.shape[:-1], width), np.inf, np.float32)
+            priors[..., :bits] = broadcast_prior("prior", prior, (*y.shape[:-1], width if bits is None else bits))
+        return np.ascontiguousarray(self._demodulate(y, variance, h, priors)[..., :bits])
 
     def _demodulate(self, received: Array, variance: Array, gain: Array | None, prior: Array | None = None) -> Llrs:
         precision = (1 / np.maximum(variance, 1 / _MOST_PRECISION, dtype=float)).astype(np.float32)
@@ -237,18 +193,18 @@ class Modulation:
         for row, term in zip(flat, terms, strict=True):
             row[: received.size].reshape(received.shape)[...] = term
         out = np.empty((self.bits_per_symbol, size), np.float32)
-        beliefs = out if prior is None else np.zeros_like(out)
+        priors = out if prior is None else np.zeros_like(out)
         if prior is not None:
-            beliefs[:, : received.size] = prior.reshape(-1, self.bits_per_symbol).T
-        demap = functools.partial(_demap, exact=self.demapper == "exact", has_prior=prior is not None)
+            priors[:, : received.size] = prior.reshape(-1, self.bits_per_symbol).T
+        demap = functools.partial(demap_symbols, exact=self.demapper == "exact", has_prior=prior is not None)
         if self._axes:  # Two amplitude modulations are far cheaper apart.
             for coordinate, (places, levels) in zip(flat, self._axes, strict=False):
                 if places:
                     own = np.empty((len(places), size), np.float32)
-                    demap(coordinate, *flat[1:], own if prior is None else beliefs[places], own, size, points=levels)
+                    demap(coordinate, *flat[1:], own if prior is None else priors[places], own, size, points=levels)
                     out[places] = own
         else:
-            demap(*flat, beliefs, out, size, points=tuple(self.points.tolist()))
+            demap(*flat, priors, out, size, points=tuple(self.points.tolist()))
         return out[:, : received.size].T.reshape(*received.shape[:-1], self.bits_per_symbol * received.shape[-1])
 
 
@@ -259,7 +215,63 @@ def _spelled(name: str) -> str:
 
 
 def _scaled(given: ArrayLike) -> Array:
-    points = _finite("points", given, "iufc")
+    points = finite_array("points", given, "iufc")
     if points.shape not in [(2 << bits,) for bits in range(6)] or not points.any():
         raise ValueError(f"points must be 2, 4, 8, 16, 32 or 64 numbers, not all zero, got {checks.brief(given)}")
     return np.asarray(points / np.sqrt(np.mean(np.abs(points) ** 2)))
+
+
+def is_stock(mapper: Modulation) -> bool:
+    """Whether the symbols and LLRs are this class's own, so that a quicker way may stand in for its methods."""
+    return not checks.overrides(mapper, Modulation, "modulate", "demodulate")
+
+
+def has_gray_labels(mapper: Modulation) -> bool:
+    """Whether it is PSK or square QAM with Gray labels, which have formulas for their error rates."""
+    return mapper.name != "custom" and "apsk" not in mapper.name and mapper.labelling in constellations.GRAY_LABELLINGS
+
+
+def ignores_priors(mapper: Modulation) -> bool:
+    """Whether each bit has a dimension to itself, so that the others' priors say nothing of it."""
+    is_apart = mapper._axes is not None and all(len(axis.places) <= 1 for axis in mapper._axes)
+    return is_stock(mapper) and (mapper.bits_per_symbol == 1 or is_apart)
+
+
+def symbol_moments(mapper: Modulation, signs: Array) -> tuple[Array, Array]:
+    """Each symbol's mean and mean energy, if its bits are independent and `signs` are their tanh(LLR / 2)."""
+    if mapper._is_plain_bpsk:
+        return signs, np.ones((*signs.shape[:-1], 1), np.float32)
+    filled = np.ones((*signs.shape[:-1], mapper.symbols(signs.shape[-1]) * mapper.bits_per_symbol), np.float32)
+    filled[..., : signs.shape[-1]] = signs
+
+    def mean(values: Array, places: Sequence[int]) -> Any:
+        if not places:
+            return values[0]
+        if_zero, if_one = (mean(half, places[1:]) for half in np.split(values, 2))
+        return (if_zero + if_one) / 2 + (if_zero - if_one) / 2 * filled[..., places[0] :: mapper.bits_per_symbol]
+
+    if not mapper._axes:
+        every = range(mapper.bits_per_symbol)
+        return mean(mapper.points, every), mean(np.abs(mapper.points) ** 2, every)
+    levels = [(np.array(axis.levels, np.float32), axis.places) for axis in mapper._axes]
+    real, imaginary = (mean(*axis) for axis in levels)
+    return real + np.complex64(1j) * imaginary, np.add(*(mean(values**2, places) for values, places in levels))
+
+
+def unchecked_llrs(mapper: Modulation, received: Array, variance: Array, gain: Array | None, bits: int) -> Llrs:
+    """`demodulate` without the passes over its arguments that check them."""
+    if mapper.symbols(bits) != received.shape[-1]:
+        raise ValueError(f"{bits} bits fill {mapper.symbols(bits)} symbols of {mapper.name}, got {received.shape[-1]}")
+    if not is_stock(mapper):
+        return checks.llrs("the demapper's output", mapper.demodulate(received, variance, gain))[..., :bits]
+    return np.ascontiguousarray(mapper._demodulate(received, np.asarray(variance), gain)[..., :bits])
+
+
+def axes_of(mapper: Modulation) -> Any:
+    """The two amplitude modulations that the constellation is a product of, or None."""
+    return mapper._axes
+
+
+def is_plain_bpsk(mapper: Modulation) -> bool:
+    """Whether bit 0 is sent as +1 and bit 1 as -1."""
+    return mapper._is_plain_bpsk

@@ -30,33 +30,6 @@ class Observation(NamedTuple):
     noise_variance: Array
     gain: Array | None = None
 
-    def _checked(self) -> "Observation":
-        """The same as arrays, or ValueError."""
-        received = _finite("received", self.received, "iufc")
-        if received.ndim == 0:
-            raise ValueError(f"received must be an array with at least one axis, got the scalar {received}")
-        variance = _finite("noise_variance", self.noise_variance, "iuf", received.shape)
-        checks.refuse_where("noise_variance", variance, variance < 0, "no negative numbers")
-        gain = None if self.gain is None else _finite("gain", self.gain, "iufc", received.shape)
-        return Observation(received, variance, gain)
-
-    def _flattened(self) -> "Observation":
-        """The same with one axis of frames in every array that is not a scalar."""
-        batch = self.received.shape[:-1]
-
-        def flat(values: Array) -> Array:
-            if np.ndim(values) == 0:
-                return np.asarray(values)
-            return np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
-
-        return Observation(
-            flat(self.received), flat(self.noise_variance), None if self.gain is None else flat(self.gain)
-        )
-
-    def _of(self, rows: Array | slice) -> "Observation":
-        """Some frames of a flattened one."""
-        return Observation._make(each if each is None or each.ndim == 0 else each[rows] for each in self)
-
 
 def estimated(gain: Array | None, shape: Sequence[int], variance: float, rng: np.random.Generator) -> Array:
     """The gains of symbols of this shape plus a complex Gaussian error, which holds for as long as a fade does."""
@@ -68,7 +41,7 @@ def estimated(gain: Array | None, shape: Sequence[int], variance: float, rng: np
     return np.asarray(gain + np.take_along_axis(error, first_of_fade, axis=-1))
 
 
-def _finite(name: str, value: ArrayLike, kinds: str, fitting: tuple[int, ...] | None = None) -> Array:
+def finite_array(name: str, value: ArrayLike, kinds: str, fitting: tuple[int, ...] | None = None) -> Array:
     values = checks.array(name, value, kinds)
     checks.refuse_where(name, values, ~(np.abs(values) < 1e18), "finite numbers, below 1e18 in magnitude")
     if fitting is not None:
@@ -77,3 +50,35 @@ def _finite(name: str, value: ArrayLike, kinds: str, fitting: tuple[int, ...] | 
         except ValueError:
             raise ValueError(f"{name} must broadcast to shape {fitting}, got shape {values.shape}") from None
     return values
+
+
+def checked_observation(observation: Observation) -> Observation:
+    """The same as arrays, or ValueError."""
+    received = finite_array("received", observation.received, "iufc")
+    if received.ndim == 0:
+        raise ValueError(f"received must be an array with at least one axis, got the scalar {received}")
+    variance = finite_array("noise_variance", observation.noise_variance, "iuf", received.shape)
+    checks.refuse_where("noise_variance", variance, variance < 0, "no negative numbers")
+    gain = None if observation.gain is None else finite_array("gain", observation.gain, "iufc", received.shape)
+    return Observation(received, variance, gain)
+
+
+def flattened(observation: Observation) -> Observation:
+    """The same with one axis of frames in every array that is not a scalar."""
+    batch = observation.received.shape[:-1]
+
+    def flat(values: Array) -> Array:
+        if np.ndim(values) == 0:
+            return np.asarray(values)
+        return np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
+
+    return Observation(
+        flat(observation.received),
+        flat(observation.noise_variance),
+        None if observation.gain is None else flat(observation.gain),
+    )
+
+
+def some_frames(observation: Observation, rows: Array | slice) -> Observation:
+    """Some frames of a flattened one."""
+    return Observation._make(each if each is None or each.ndim == 0 else each[rows] for each in observation)

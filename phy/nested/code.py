@@ -13,7 +13,7 @@ from ...core.checks import Array, Bits, Llrs
 from ..interleavers import Interleaver
 from ..llr import box_plus, broadcast_prior, flip
 from ..trellis.code import at_precision, frame_steps, is_rank_deficient, message_length
-from ..trellis.convolutional import ConvolutionalCode, as_code
+from ..trellis.convolutional import ConvolutionalCode, as_code, soft_algorithm, unchecked_code
 from ..trellis.decoding import SoftOutput, soft_output, viterbi
 
 ByIndex = Mapping[int, ArrayLike] | None
@@ -30,9 +30,7 @@ def nestable(name: str, code: object) -> ConvolutionalCode:
 @functools.lru_cache(maxsize=64)
 def _stacked(codes: tuple[ConvolutionalCode, ...]) -> ConvolutionalCode:
     rows = [row for code in codes for row in code.polynomials.rows]
-    stack = at_precision(
-        ConvolutionalCode._unchecked(rows, codes[0].termination, codes[0].puncture), codes[0].precision
-    )
+    stack = at_precision(unchecked_code(rows, codes[0].termination, codes[0].puncture), codes[0].precision)
     if is_rank_deficient(stack):
         raise ValueError(
             f"the unknown messages' generators {stack.generators!r} have deficient rank, so no receiver can tell "
@@ -191,9 +189,9 @@ class NestedCode:
                     f"known must hold a message for each frame of llr {received.shape}, got {word.shape[:-1]}"
                 )
             received = received ^ word if hard else flip(received, word)
-        for index, belief in (soft or {}).items():
-            prior = {index: broadcast_prior(f"soft[{index}]", belief, self._shape(received, index, steps))}
-            softly = self._soft_pass([index], np.zeros_like(received), prior, self.codes[0]._soft_algorithm, True)[1]
+        for index, llrs in (soft or {}).items():
+            prior = {index: broadcast_prior(f"soft[{index}]", llrs, self._shape(received, index, steps))}
+            softly = self._soft_pass([index], np.zeros_like(received), prior, soft_algorithm(self.codes[0]), True)[1]
             received = box_plus(received, softly)
         return received
 
@@ -285,25 +283,25 @@ class NestedCode:
         removed = {index: np.where(bits, -np.inf, np.inf) for index, bits in (known or {}).items()} | dict(soft or {})
         if both := set(self._by_number("priors", priors)) & set(removed):
             raise ValueError(f"message {min(both)} has priors, but is also in known or soft")
-        beliefs = {
+        given = {
             index: broadcast_prior(f"priors[{index}]", values, self._shape(received, index, steps))
             for index, values in {**(priors or {}), **removed}.items()
         }
-        groups = sorted(self._groups(removed), key=lambda group: any(index in beliefs for index in group))
-        if len(groups) > 1 and not any(index in beliefs for index in groups[1]):
+        groups = sorted(self._groups(removed), key=lambda group: any(index in given for index in group))
+        if len(groups) > 1 and not any(index in given for index in groups[1]):
             raise ValueError(
                 f"messages {groups[0]} and {groups[1]} have no joint trellis, as their coded bits are interleaved "
                 "differently, and no priors to start iterating from; give priors or known for one of them"
             )
-        extrinsics = {index: np.zeros_like(beliefs[index]) for index in removed}
+        extrinsics = {index: np.zeros_like(given[index]) for index in removed}
         silent = np.zeros_like(received) if len(groups) > 1 else received
-        words = [silent] + [self._soft_pass(group, silent, beliefs, algorithm, True)[1] for group in groups[1:]]
+        words = [silent] + [self._soft_pass(group, silent, given, algorithm, True)[1] for group in groups[1:]]
         for _ in range(self.iterations if len(groups) > 1 else 1):
             for place, group in enumerate(groups):
                 alone = functools.reduce(box_plus, words[:place] + words[place + 1 :], received)
-                found, words[place] = self._soft_pass(group, alone, beliefs, algorithm, len(groups) > 1)
+                found, words[place] = self._soft_pass(group, alone, given, algorithm, len(groups) > 1)
                 extrinsics |= found
-        return [SoftOutput(extrinsics[index], beliefs.get(index)) for index in range(len(self.codes))]
+        return [SoftOutput(extrinsics[index], given.get(index)) for index in range(len(self.codes))]
 
     def decode(
         self,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...core import checks
 from ..trellis import notation, structure
 from ..trellis.code import is_rank_deficient, systematic_outputs
-from ..trellis.convolutional import ConvolutionalCode
+from ..trellis.convolutional import ConvolutionalCode, unchecked_code
 from .code import nestable
 
 MAX_WORK = 2**24  # candidates times stacked branches
@@ -67,10 +67,10 @@ def best_companion(
             rows = notation.parse(template.replace("?", "{:o}").format(*taps)).rows
         except ValueError:  # Some fillings, such as all zeros, are not codes.
             continue
-        stack = ConvolutionalCode._unchecked([*given.polynomials.rows, *rows], given.termination, given.puncture)
+        stack = unchecked_code([*given.polynomials.rows, *rows], given.termination, given.puncture)
         if is_rank_deficient(stack) or stack.free_distance < record[0] or stack.is_catastrophic:
             continue
-        alone = ConvolutionalCode._unchecked(rows, given.termination, given.puncture)
+        alone = unchecked_code(rows, given.termination, given.puncture)
         if (score := (stack.free_distance, alone.free_distance)) > record:
             record = score
             best = []

@@ -11,7 +11,7 @@ from ...core.jit import vectorised
 from ...core.lanes import Memory, Value
 from ...core.target import LANES
 from ..code import refuse_nan
-from ..crc.crc import Crc, _add_powers, _terms
+from ..crc.crc import Crc, add_terms, linear_form
 from ..lanes import layout
 from ..lanes.bitslices import FRAMES, from_slices, into_slices
 from . import cancellation, lists, tree, words
@@ -104,7 +104,7 @@ class Block:
         if self.settings.adaptive:
             terms, syndrome = self._check
             sums = np.empty(len(frames), np.uint64)
-            _add_powers(bits, terms, sums)
+            add_terms(bits, terms, sums)
             self._follow_paths(frames, chosen[sums != syndrome], self.settings.list_size, bits)
         return bits
 
@@ -113,7 +113,7 @@ class Block:
         """What each bit adds to the CRC's syndrome, and the syndrome of a message that passes."""
         if self.crc is None:
             return np.zeros(len(self.carriers), np.uint32), np.zeros(1, np.uint32)
-        terms, offset = _terms(self.crc._model, len(self.carriers) - self.crc.width)
+        terms, offset = linear_form(self.crc, len(self.carriers))
         return terms, np.array([int(offset) ^ self.scrambling], terms.dtype)
 
     @functools.cached_property

@@ -10,6 +10,7 @@ from ...core import checks
 from ...core.checks import Array, Bits
 from ..code import Code, frames_of
 from ..crc import Crc
+from ..crc.crc import check_message_length
 from . import construction
 from .block import Block, checked_settings
 
@@ -111,7 +112,7 @@ class PolarCode(Code):
         self.message_bits = checks.integer("message_bits", message_bits, least, LENGTHS[-1] - check_bits + least - 1)
         carried = self.message_bits + (check_bits if self._appended else 0)
         if check:
-            check._check_length("message_bits", carried - check_bits)
+            check_message_length(check, "message_bits", carried - check_bits)
         fitting = [size for size in LENGTHS if size >= carried]
         self.coded_bits = checks.one_of(f"for a polar code that carries {carried} bits, length", length, fitting)
         design = None

@@ -10,6 +10,7 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..code import Code, frames_of
 from ..crc import Crc, guesses
+from ..crc.crc import check_value
 from ..redundancy import add_at
 from .block import Block, Settings, checked_settings
 from .code import puncturing_classes
@@ -104,7 +105,7 @@ class NrPolarCode(Code):
             carriers = carriers[np.argsort(order[order >= 0])]
         # The 24 ones that go before a DCI payload add the same to every check value, as the RNTI does.
         leading = np.r_[np.ones(24, np.uint8), np.zeros(self._payload, np.uint8)]
-        scrambling = 0 if rnti is None else rnti ^ int(self.crc._value(leading, len(leading)))
+        scrambling = 0 if rnti is None else rnti ^ int(check_value(self.crc, leading, len(leading)))
         self._scrambling = (scrambling >> np.arange(self.crc.width)[::-1] & 1).astype(np.uint8)
         self._block = Block(size, carriers, settings, self.crc, scrambling, parity_bits=parity_bits)
 

@@ -13,7 +13,7 @@ from ...sim import parameter
 from .. import redundancy
 from ..modem.settings import OF_THE_EQUALISER
 from ..scheme.hops import OverHops, mean_snr
-from ..trellis.convolutional import ConvolutionalCode
+from ..trellis.convolutional import ConvolutionalCode, soft_algorithm
 from ..trellis.siso import ALGORITHMS
 from ..turbo.parallel import ParallelCode
 from . import parts
@@ -123,7 +123,7 @@ class Arrangement(OverHops):
             return parts.by_level(code, size, None)
         if any(row.is_recursive for row in code.polynomials.rows):
             return parts.distributed_turbo(
-                code, size, self.iterations, self.decoder if self.decoder in ALGORITHMS else code._soft_algorithm
+                code, size, self.iterations, self.decoder if self.decoder in ALGORITHMS else soft_algorithm(code)
             )
         return parts.with_mirror_image(code, size)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ..llr import discounted
+from ..modem.modulation import symbol_moments
 from ..modem.observation import Observation
 from ..redundancy import RateMatchedCode, picked
 from ..scheme.combining import ALL, Copies, Gathering, Increments
@@ -178,7 +179,7 @@ class Soft(Rule):
         assert isinstance(into, Copies)
         belief = model.believe(model.links.llrs(into.word[rows], up, rng))
         signs = np.tanh(model.modem.interleave(belief) * np.float32(0.5))
-        means, energies = model.mapper._moments(signs)
+        means, energies = symbol_moments(model.mapper, signs)
         symbols, power = _unit_energy(means)
         # For true LLRs, E[mean * conj(symbol)] = E[|mean|^2], which gives the gain and the distortion.
         share = np.minimum(power / energies.mean(axis=1, keepdims=True), 1)

@@ -6,7 +6,7 @@ from ..code import Code
 from ..interleavers.named import named_interleaver
 from ..redundancy import RateMatchedCode, by_importance, split
 from ..trellis.code import at_precision
-from ..trellis.convolutional import ConvolutionalCode
+from ..trellis.convolutional import ConvolutionalCode, unchecked_code
 from ..trellis.generators import mirrored
 from ..turbo.parallel import ParallelCode
 
@@ -30,9 +30,7 @@ def with_mirror_image(code: ConvolutionalCode, message_bits: int) -> RateMatched
         row._replace(forward=row.forward + tuple(mirrored(taps, row.memory + 1) for taps in row.forward))
         for row in code.polynomials.rows
     ]
-    mother = at_precision(
-        ConvolutionalCode._unchecked(code.polynomials._replace(rows=tuple(rows)), code.termination), code.precision
-    )
+    mother = at_precision(unchecked_code(code.polynomials._replace(rows=tuple(rows)), code.termination), code.precision)
     return split(mother, message_bits, np.arange(mother.length(message_bits)) % mother.outputs >= code.outputs)
 
 

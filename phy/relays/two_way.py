@@ -12,6 +12,7 @@ from ...sim import parameter
 from ..crc import guesses
 from ..llr import flip
 from ..modem import superposition
+from ..modem.modulation import is_plain_bpsk, is_stock
 from ..modem.observation import Observation, estimated
 from ..modem.settings import OF_THE_EQUALISER
 from ..scheme import rehearsal
@@ -58,7 +59,7 @@ class TwoWay(OverHops):
             checks.integer(
                 "for protocol = 'physical', a symbol's bits", self.mapper.bits_per_symbol, 1, superposition.MAX_BITS
             )
-            if self.mapper.demapper != "exact" or not self.mapper._is_stock:
+            if self.mapper.demapper != "exact" or not is_stock(self.mapper):
                 raise ValueError(f"protocol = 'physical' has its own exact demapper, got {checks.brief(self.mapper)}")
             self._offset  # noqa: B018
 
@@ -114,7 +115,7 @@ class TwoWay(OverHops):
     def _xor_llrs(self, words: Bits, rng: np.random.Generator) -> Array:
         """What the relay makes of the XOR of two codewords that are sent at once."""
         is_steady = self.channel_model.is_block or self.channel_model.fades is None
-        if self.links.add_snrs and self.mapper._is_plain_bpsk and is_steady and self.coded_bits >= 16:
+        if self.links.add_snrs and is_plain_bpsk(self.mapper) and is_steady and self.coded_bits >= 16:
             from_a, fade = self._uplinks(words.shape[1], rng)
             size = np.sqrt(2 * from_a.snr)
             return superposition.transmit_bpsk(

@@ -15,7 +15,7 @@ from ..lanes import layout
 from ..llr import broadcast_prior
 from ..loop.stage import Stage
 from ..modem.modem import Modem
-from ..modem.observation import Observation
+from ..modem.observation import Observation, flattened, some_frames
 from .receiver import Evidence, Receiver, together
 
 #: Packets with their CRCs, and the iterations that each took if the decoder iterates.
@@ -76,13 +76,13 @@ class Codec:
     def iterate(self, modem: Modem, observation: Observation, other: Llrs | None = None) -> Decoded:
         """Run the loop on some groups of frames at a time: enough to repay the calls, and few enough for the cache."""
         batch = observation.received.shape[:-1]
-        flat = observation._flattened()
+        flat = flattened(observation)
         length = self.code.length(self.packet_bits)
         packets = np.empty((len(flat.received), self.packet_bits), np.uint8)
         taken = np.zeros(len(packets), int)
         known = None if other is None else broadcast_prior("other", other, (*batch, length)).reshape(-1, length)
         for chunk in layout.chunks(len(packets), -(-length // 2)):
-            detector = modem.stage(flat._of(chunk), length)
+            detector = modem.stage(some_frames(flat, chunk), length)
             if known is not None:
                 detector = together([detector], detector.frames, length, known[chunk])
             packets[chunk], iterations = self.receiver(detector).decide(self.crc)

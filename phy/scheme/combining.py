@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array, Bits, Llrs
-from ..modem.observation import Observation
+from ..modem.observation import Observation, flattened, some_frames
 from ..redundancy import RateMatchedCode, add_at, picked
 from .codec import Received
 from .hops import Hop, OverHops, Rows
@@ -28,7 +28,7 @@ class _Held(NamedTuple):
         stay = kept[self.frames]
         reliability = None if self.reliability is None else self.reliability[stay]
         frames = kept.cumsum()[self.frames[stay]] - 1
-        return self._replace(heard=self.heard._of(stay), frames=frames, reliability=reliability)
+        return self._replace(heard=some_frames(self.heard, stay), frames=frames, reliability=reliability)
 
 
 class Gathering(abc.ABC):
@@ -66,7 +66,7 @@ class Gathering(abc.ABC):
         self, sent: Bits, hop: Hop, rows: Rows, positions: Array | None = None, reliability: Array | None = None
     ) -> None:
         """For a receiver with feedback: take in a sending that cannot be added to the others."""
-        heard = self._model.links.observe(self._model.modulate(sent), hop, self._rng)._flattened()
+        heard = flattened(self._model.links.observe(self._model.modulate(sent), hop, self._rng))
         self._held.append(_Held(heard, sent.shape[1], np.arange(len(self.word))[rows], positions, reliability))
 
     def _evidence(self) -> list[Evidence]:

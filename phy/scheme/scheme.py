@@ -17,6 +17,7 @@ from ..channels.awgn import Awgn
 from ..channels.channel import Channel
 from ..code import MAX_MESSAGE_BITS, Code
 from ..crc import Crc
+from ..crc.crc import check_message_length
 from ..family import CodeFamily, Frame
 from ..lanes.fixed_point import FixedPoint, fixed_format, received_llrs
 from ..lanes.precision import arithmetic_of
@@ -25,7 +26,7 @@ from ..loop.stage import Stage
 from ..modem.detectors import DETECTORS, as_detector, chosen_class
 from ..modem.modem import Modem
 from ..modem.modulation import Modulation
-from ..modem.observation import Observation
+from ..modem.observation import Observation, checked_observation, flattened
 from ..modem.settings import MODEMS, OF_THE_RECEIVER, ModemSettings
 from . import corrections, families, rehearsal
 from .codec import Codec, Decoded, Received
@@ -80,7 +81,7 @@ class Scheme(sim.Model):
             self.settle("crc", str(self.checksum))
         self.coded_bits  # noqa: B018
         if self.checksum:
-            self.checksum._check_length("bits", self.bits)
+            check_message_length(self.checksum, "bits", self.bits)
         if self._settings.feedback:
             self.codec.require_soft_output(f"feedback = {self._settings.feedback}")
             if self.codec.decoder == "hard-viterbi":
@@ -244,7 +245,7 @@ class Scheme(sim.Model):
             bits: The coded bits in a frame. By default they are those of a codeword.
         """
         count = self.coded_bits if bits is None else checks.integer("bits", bits, 1)
-        return self.modem.stage(observation._checked()._flattened(), count)
+        return self.modem.stage(flattened(checked_observation(observation)), count)
 
     def transmit(self, word: ArrayLike, channel: Channel, rng: Rng) -> Llrs:
         """`modulate`, `observe` and `demap` in one quicker step, with the channel's own modulation.
@@ -341,7 +342,7 @@ def sent_over(scheme: Scheme, word: Bits, channel: Any, rng: Rng) -> tuple[Modem
 def evidence(scheme: Scheme, word: Bits, channel: Channel, rng: Rng) -> Evidence:
     """`transmit` for a receiver with feedback, on words of shape (frames, n)."""
     modem, observation = sent_over(scheme, word, channel, rng)
-    return modem.stage(observation._flattened(), word.shape[-1])
+    return modem.stage(flattened(observation), word.shape[-1])
 
 
 def receive_word(scheme: Scheme, observation: Observation, other: Llrs | None = None) -> Decoded:

@@ -3,7 +3,6 @@
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,23 +69,7 @@ class ConvolutionalCode(TrellisCode):
     ) -> None:
         super().__init__(_parsed(generators), termination, puncture, precision)
         self._check_decodable()
-        self._warn_if_catastrophic()
-
-    @classmethod
-    def _unchecked(cls, matrix: Generators | Sequence[Row], termination: str = "zero", puncture: object = None) -> Self:
-        """A code that need not be decodable on its own, such as a part of a larger one."""
-        code = cls.__new__(cls)
-        generators = matrix if isinstance(matrix, Generators) else Generators(tuple(matrix))
-        TrellisCode.__init__(code, generators, termination, puncture)
-        return code
-
-    @classmethod
-    def _of(cls, matrix: Generators, termination: str = "zero", puncture: object = None) -> Self:
-        """The code of generators that another tool's notation gave beyond doubt."""
-        code = cls._unchecked(matrix, termination, puncture)
-        code._check_decodable()
-        code._warn_if_catastrophic()
-        return code
+        warn_if_catastrophic(self)
 
     def _check_decodable(self) -> None:
         if is_rank_deficient(self):
@@ -95,10 +78,6 @@ class ConvolutionalCode(TrellisCode):
             )
         if self.sent_pattern.sum() < self.inputs * len(self.sent_pattern):
             raise ValueError(f"puncture {self.puncture!r} sends fewer bits than the message has")
-
-    def _warn_if_catastrophic(self) -> None:
-        if self.is_catastrophic:
-            warnings.warn(f"{self!r} is catastrophic: a few channel errors can cause endless bit errors", stacklevel=3)
 
     def decode(self, llr: ArrayLike) -> Bits:
         """The most likely message, by `viterbi`.
@@ -114,11 +93,7 @@ class ConvolutionalCode(TrellisCode):
         Args:
             llr: The LLRs of the coded bits, positive for 0, (..., n).
         """
-        return bcjr(self, llr, algorithm=self._soft_algorithm, coded=True).coded_extrinsic
-
-    @property
-    def _soft_algorithm(self) -> str:
-        return "max-log" if self.fixed_point else "map"
+        return bcjr(self, llr, algorithm=soft_algorithm(self), coded=True).coded_extrinsic
 
     def decode_with(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None]:
         if decoder == "viterbi":
@@ -133,7 +108,7 @@ class ConvolutionalCode(TrellisCode):
     def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
         if checks.overrides(self, ConvolutionalCode, "extrinsic"):
             return super().extrinsic_with(llr, decoder)
-        algorithm = decoder if decoder in ALGORITHMS else self._soft_algorithm
+        algorithm = decoder if decoder in ALGORITHMS else soft_algorithm(self)
         return soft_output(self, llr, None, algorithm, coded=True, strict=False).coded_extrinsic
 
     @property
@@ -171,7 +146,7 @@ class ConvolutionalCode(TrellisCode):
         if self.puncture is None or type(self) is not ConvolutionalCode:
             return None
         sent = np.flatnonzero(puncturing.mask(self.sent_pattern, frame_steps(self, message_bits)))
-        return at_precision(ConvolutionalCode._unchecked(self.polynomials, self.termination), self.precision), sent
+        return at_precision(unchecked_code(self.polynomials, self.termination), self.precision), sent
 
 
 def runs_as_bcjr(code: ConvolutionalCode) -> bool:
@@ -198,7 +173,7 @@ parsed_code = functools.lru_cache(maxsize=32)(ConvolutionalCode)
 @functools.lru_cache(maxsize=32)
 def parsed_constituent(text: str, termination: str = "zero") -> ConvolutionalCode:
     """One code of a parallel concatenation. Its parity alone may be catastrophic, as the other code makes up for it."""
-    code = ConvolutionalCode._unchecked(_parsed(text), termination)
+    code = unchecked_code(_parsed(text), termination)
     code._check_decodable()
     return code
 
@@ -210,3 +185,30 @@ def as_code(name: str, code: object, *, constituent: bool = False) -> Convolutio
     if not isinstance(code, str):
         raise ValueError(f"{name} must be a ConvolutionalCode or its generators as text, got {checks.brief(code)}")
     return parsed_constituent(code) if constituent else parsed_code(code)
+
+
+def unchecked_code(
+    matrix: Generators | Sequence[Row], termination: str = "zero", puncture: object = None
+) -> ConvolutionalCode:
+    """A code that need not be decodable on its own, such as a part of a larger one."""
+    code = ConvolutionalCode.__new__(ConvolutionalCode)
+    generators = matrix if isinstance(matrix, Generators) else Generators(tuple(matrix))
+    TrellisCode.__init__(code, generators, termination, puncture)
+    return code
+
+
+def code_of_generators(matrix: Generators, termination: str = "zero", puncture: object = None) -> ConvolutionalCode:
+    """The code of generators that another tool's notation gave beyond doubt."""
+    code = unchecked_code(matrix, termination, puncture)
+    code._check_decodable()
+    warn_if_catastrophic(code)
+    return code
+
+
+def soft_algorithm(code: ConvolutionalCode) -> str:
+    return "max-log" if code.fixed_point else "map"
+
+
+def warn_if_catastrophic(code: ConvolutionalCode) -> None:
+    if code.is_catastrophic:
+        warnings.warn(f"{code!r} is catastrophic: a few channel errors can cause endless bit errors", stacklevel=3)

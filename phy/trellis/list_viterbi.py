@@ -17,7 +17,7 @@ from ...core.checks import Array, Bits, Llrs
 from ...core.jit import kernel
 from ..code import Code
 from ..crc import Crc, guesses
-from ..crc.crc import _terms
+from ..crc.crc import linear_form
 from . import puncturing
 from .code import frame_steps
 from .convolutional import ConvolutionalCode
@@ -145,7 +145,7 @@ def _listed(code: ConvolutionalCode, frames: Llrs, crc: Crc, list_size: int, bit
     )
     ones = (words >> np.arange(code.outputs)[:, None] & 1).astype(float)
     inputs = (np.arange(1 << code.inputs)[:, None] >> np.arange(code.inputs) & 1).astype(np.uint8)
-    terms, offset = _terms(crc._model, bits.shape[1] - crc.width)
+    terms, offset = linear_form(crc, bits.shape[1])
     syndromes = np.bitwise_xor.reduce(terms.astype(np.uint64).reshape(message_steps, 1, -1) * inputs, axis=-1)
     sent = puncturing.mask(code.sent_pattern, steps)
     received = np.zeros(sent.shape)

@@ -30,7 +30,7 @@ _CACHED_BYTES = 2**20  # Forward weights beyond this are quicker to recompute th
 _SHORT_WINDOW_BYTES = 2**15
 
 
-def _window(steps: int, step_bytes: int, algorithm: str) -> int:
+def window_steps(steps: int, step_bytes: int, algorithm: str) -> int:
     """The steps whose forward weights are kept at a time.
 
     Max-log recomputes short windows of a frame that outgrows the cache. It rescales by the place in the window, so
@@ -97,7 +97,7 @@ class Siso:
         row_bytes = ring.lanes * np.dtype(ring.dtype).itemsize
         per_step = trellis.states + frame.checked + trellis.inputs
         whole_step = per_step + frame.code.outputs - trellis.outputs
-        self._window = _window(frame.steps, whole_step * row_bytes, self._algorithm)
+        self._window = window_steps(frame.steps, whole_step * row_bytes, self._algorithm)
         rows = (4 + frame.steps // self._window) * trellis.states + self._window * per_step
         frame.check_memory(rows * row_bytes * (3 if algorithm == "map" else 1))
         self._work = layout.empty(rows, dtype=ring.dtype)

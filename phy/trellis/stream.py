@@ -12,7 +12,7 @@ from ..lanes import layout
 from ..lanes.fixed_point import Precision, received_llrs
 from . import puncturing
 from .code import check_quantising, decoding_format
-from .convolutional import ConvolutionalCode, as_code
+from .convolutional import ConvolutionalCode, as_code, unchecked_code
 from .frame import frame_of
 from .viterbi_search import PathSearch
 
@@ -67,7 +67,7 @@ class ViterbiStream:
         window: int | None = None,
     ) -> None:
         given = as_code("code", code)
-        self._code = code = ConvolutionalCode._unchecked(given.polynomials, "truncated", given.puncture)
+        self._code = code = unchecked_code(given.polynomials, "truncated", given.puncture)
         self._fixed = decoding_format(code, given.precision if precision is None else precision)
         period = len(code.sent_pattern)
         self.depth = _usual_depth(code) if depth is None else checks.integer("depth", depth, 1, MAX_STEPS)

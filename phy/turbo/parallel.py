@@ -14,7 +14,7 @@ from ..lanes.fixed_point import Precision
 from ..llr import add_llrs
 from ..trellis import puncturing
 from ..trellis.code import systematic_outputs
-from ..trellis.convolutional import ConvolutionalCode, as_code
+from ..trellis.convolutional import ConvolutionalCode, as_code, warn_if_catastrophic
 from ..trellis.frame import Frame, frame_of
 from ..trellis.siso import Siso
 from .code import IterativeCode, Stop
@@ -80,7 +80,7 @@ class ParallelCode(IterativeCode):
         self.second = self._component("second", as_code("second", second, constituent=True))
         codes = self.first, self.second
         if self.second.is_catastrophic:
-            self.first._warn_if_catastrophic()
+            warn_if_catastrophic(self.first)
         if self.first.inputs != self.second.inputs or self.first.puncture or self.second.puncture:
             raise ValueError(
                 f"first and second must have equally many inputs and no puncturing of their own, got {codes}"

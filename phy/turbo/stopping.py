@@ -8,6 +8,7 @@ from ...core.checks import Array
 from ...core.jit import kernel, vectorised
 from ...core.lanes import Memory, Value, Variable, align, constant, loop, select, when
 from ..crc import Crc
+from ..crc.crc import linear_form
 from .decoder import Decoder
 
 Stop = Crc | Literal["agreement"] | None
@@ -36,7 +37,7 @@ def _syndromes(
 
 def _failing(crc: Crc, decisions: Array) -> Array:
     """By group, a mask of the lanes that fail the CRC."""
-    terms, offset = crc._linear_form(decisions.shape[1])
+    terms, offset = linear_form(crc, decisions.shape[1])
     runs = -(-crc.width // _RUN)
     syndromes = np.empty((len(decisions), runs * _RUN), np.uint64)
     _syndromes(decisions, *decisions.shape, terms, _PLACES, syndromes, runs=runs)

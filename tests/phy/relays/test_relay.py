@@ -6,6 +6,7 @@ from helpers import assert_estimate, assert_rate
 from scipy import integrate, special
 
 from softhop import phy, sim
+from softhop.phy.modem.modulation import symbol_moments
 from softhop.phy.relays import Relay
 from softhop.phy.relays.calibration import Calibration, dimensions
 
@@ -159,7 +160,7 @@ def test_soft_symbols_against_a_sum_over_the_points(rng, name):
     width = mapper.bits_per_symbol
     llr = rng.normal(0, 2, (5, width))
     weights = special.softmax(-llr @ (np.arange(2**width) >> np.arange(width)[::-1, None] & 1), axis=1)
-    means, energies = mapper._moments(np.tanh(llr / 2).reshape(1, -1))
+    means, energies = symbol_moments(mapper, np.tanh(llr / 2).reshape(1, -1))
     np.testing.assert_allclose(means[0], weights @ mapper.points, atol=1e-5)
     np.testing.assert_allclose(energies[0], weights @ np.abs(mapper.points) ** 2, atol=1e-5)
 
