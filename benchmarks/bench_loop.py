@@ -8,10 +8,11 @@ import numpy as np
 
 from softhop import exit, phy, sim
 from softhop.core import jit, streams
+from softhop.phy.loop.loop import Loop
 from softhop.phy.trellis.stage import Bcjr
 
 #: The kernels that do a stage's own work. Moving LLRs between stages and into lanes is not among them.
-OF_STAGES = ("sweep", "_demap", "_resume", "best_paths")
+OF_STAGES = ("sweep", "demap_symbols", "_resume", "best_paths")
 RECEIVERS = {
     "turbo equaliser: 5, 7 on Proakis B": {"code": "5, 7", "taps": "proakis-b", "ebn0_db": 4},
     "BICM-ID: 171, 133 on set-partition 16-QAM": {"modulation": "16qam", "labelling": "set-partition", "ebn0_db": 5},
@@ -86,11 +87,30 @@ def equalisers(rng):
         harness.alone(f"MMSE equaliser, {name}", ours, "Mbit/s")
 
 
+def serial_fast_path(rng):
+    """A serial concatenation's own decoder, against the general loop over the same two stages."""
+    shuffle = phy.Interleaver.random(2052)
+    for stop in (None, "agreement"):
+        code = phy.SerialCode("5, 7", "2/3", shuffle, iterations=12, stop=stop)
+        bits = streams.random_bits(rng, (256, code.message_bits))
+        llr = phy.Awgn(-1).transmit(code.encode(bits), rng)
+
+        def by_loop(code=code, llr=llr):
+            for frames in np.split(llr, 16):
+                inner, outer, _ = code.chain(len(frames))
+                Loop([inner.observe(frames), outer], [shuffle]).decide([0, 1] * code.iterations, code.stop)
+
+        seconds = harness.in_turn(functools.partial(code.decode, llr), by_loop, rounds=5)
+        ours, theirs = (bits.size / each / 1e6 for each in seconds)
+        harness.against(f"serial concatenation, stop = {stop}", ours, "the general loop", theirs, "Mbit/s")
+
+
 def main():
     harness.heading("Iterative receivers and design")
     rng = np.random.default_rng(0)
     receivers(rng)
     equalisers(rng)
+    serial_fast_path(rng)
     seconds, peak = harness.in_process("-c", "from softhop import exit; exit.design_ldpc(50_000, 100_000, 20)")
     harness.alone("design and build an LDPC code of 100,000 bits", seconds, "s", at_most=120)
     harness.alone("  memory", peak, "MB")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from softhop import exit, phy
-from softhop.exit import running
 
 CHANNEL = phy.Awgn(-1)
 TURBO = phy.ParallelCode("1, 5/7", "1, 5/7", phy.Interleaver.random(50), iterations=2)
@@ -89,8 +88,12 @@ def test_a_chain_is_exact_only_if_both_its_parts_are():
 
 def test_a_function_has_other_noise_under_each_seed():
     def noise(seed):
-        _, respond = running._drawn(lambda bits, prior, rng: rng.random(), np.random.default_rng(seed), 1, 1)
-        return respond(None)
+        drawn = set()
+        exit.simulate(
+            lambda bits, prior, rng: drawn.add(rng.random()) or prior, OUTER, 2, frame_bits=20, frames=1, seed=seed
+        )
+        (only,) = drawn
+        return only
 
     assert len(set(map(noise, range(60)))) == 60
 

@@ -104,7 +104,7 @@ def regular():
 
 @pytest.mark.parametrize("values", [{"ebn0_db": 1.5}, {"taps": "proakis-b", "feedback": 5, "ebn0_db": 3}])
 def test_an_ldpc_codes_trajectory_follows_its_nodes(regular, values):
-    code = regular._with(phy.LdpcCode([[1, 1]], schedule="flooding", iterations=1 if "taps" in values else 3).settings)
+    code = phy.LdpcCode(regular.base, lifting=997, schedule="flooding", iterations=1 if "taps" in values else 3)
     receiver = exit.Receiver(phy.Ber(code=code, **values))
     assert_between(receiver.trajectory(), *receiver.curves(**QUICK), 6)
 

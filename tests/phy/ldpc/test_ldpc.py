@@ -10,8 +10,7 @@ from oracles import all_messages
 from scipy import sparse, special
 
 from softhop import phy, sim
-from softhop.phy.ldpc import decoder as decoding
-from softhop.phy.ldpc import encoder, wifi
+from softhop.phy.ldpc import wifi
 
 TREE = np.array(
     [
@@ -61,9 +60,7 @@ def noisy(code, esn0_db, frames, rng):
     return message, phy.Awgn(esn0_db).transmit(code.encode(message), rng)
 
 
-@pytest.mark.parametrize("front_gap", [4096, 0])
-def test_any_matrix_is_encoded_systematically(rng, monkeypatch, front_gap):
-    monkeypatch.setattr(encoder, "_FRONT_GAP", front_gap)
+def test_any_matrix_is_encoded_systematically(rng):
     for height, width, density in itertools.product((3, 20, 150), (160, 333), (0.01, 0.05, 0.5)):
         matrix = (rng.random((height, width)) < density).astype(int)
         matrix[0, 0] = 1
@@ -74,6 +71,17 @@ def test_any_matrix_is_encoded_systematically(rng, monkeypatch, front_gap):
         word = code.encode(message)
         assert not (word @ matrix.T % 2).any()
         np.testing.assert_array_equal(word[:, code.message_positions], message)
+
+
+def test_parity_bits_come_first_if_the_last_columns_reach_few_checks(rng):
+    height = 6000
+    few = sparse.csr_array((np.ones(height, int), (np.arange(height) % 50, np.arange(height))), shape=(height, height))
+    matrix = sparse.hstack([sparse.identity(height, int), few], format="csr")
+    code = phy.LdpcCode(matrix)
+    message = rng.integers(0, 2, (3, height))
+    word = code.encode(message)
+    assert not (matrix @ word.T % 2).any()
+    np.testing.assert_array_equal(word[:, code.message_positions], message)
 
 
 def test_every_form_of_a_matrix_is_one_code():
@@ -171,18 +179,21 @@ def test_posteriors_are_those_of_the_textbook_rules(rng, options, tolerance):
 
 
 @pytest.mark.parametrize("options", [{}, {"decoder": "min-sum", "precision": "int8", "schedule": "flooding"}])
-def test_both_layouts_agree_exactly(rng, monkeypatch, options):
+def test_one_frame_of_a_quasi_cyclic_code_decodes_as_in_a_batch_of_its_plain_matrix(rng, options):
     base = phy.wifi_ldpc(324, 648).base
+    options = options | {"punctured": [0, 20], "shortened": [2, 3]}
     for lifting in (1, 5, 16, 27, 64, 81):
-        code = phy.LdpcCode(base, lifting=lifting, punctured=[0, 20], shortened=[2, 3], **options)
+        code = phy.LdpcCode(base, lifting=lifting, **options)
+        plain = phy.LdpcCode(code.matrix, **options)
         llr = noisy(code, -1, 70, rng)[1]
-        found = []
-        for by_checks in (False, True):
-            monkeypatch.setattr(decoding.Decoder, "_fills_with_checks", lambda *_, choice=by_checks: choice)
-            found.append([*code._decisions(llr), *([] if options else vars(code.decode_soft(llr)).values())])
-        for first, second in zip(*found, strict=True):
-            np.testing.assert_array_equal(first, second)
-        assert len(set(found[0][1])) > 2
+        bits, taken = plain.decode_with(llr, "")
+        alone = [code.decode_with(frame, "") for frame in llr]
+        np.testing.assert_array_equal([each[0] for each in alone], bits)
+        np.testing.assert_array_equal([each[1] for each in alone], taken)
+        assert len(set(taken)) > 2
+        if "decoder" not in options:
+            columns = [code.decode_soft(frame).columns for frame in llr]
+            np.testing.assert_array_equal(columns, plain.decode_soft(llr).columns)
 
 
 def test_frames_stop_on_their_own_at_a_zero_syndrome(rng):

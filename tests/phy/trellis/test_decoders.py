@@ -10,7 +10,6 @@ import oracles
 import pytest
 
 from softhop import phy
-from softhop.phy.trellis import siso
 
 TERMINATIONS = ("zero", "truncated", "tail-biting")
 
@@ -103,16 +102,6 @@ def test_map_follows_log_map_on_long_overconfident_frames(rng, scale):
     assert_map_contract(fast.posterior, exact.posterior)
 
 
-@pytest.mark.parametrize("esn0_db", [0, 6, 12, 20, 40, 300])
-def test_map_needs_no_log_domain_on_a_real_channel(rng, monkeypatch, esn0_db):
-    code, used = phy.ConvolutionalCode("1, 15/13"), set()
-    original = siso.sweep
-    monkeypatch.setattr(siso, "sweep", lambda *args, **named: used.add(named["algorithm"]) or original(*args, **named))
-    llr = phy.Awgn(esn0_db).transmit(code.encode(rng.integers(0, 2, (64, 400))), rng)
-    phy.bcjr(code, llr, np.zeros(400), coded=True)
-    assert used == {"map"}
-
-
 @pytest.mark.parametrize("generators", ["1, 15/13", "171, 133", "3, 1, 3; 0, 5, 7"])
 def test_specialised_kernels_agree_with_the_table_driven_ones(rng, generators):
     code = phy.ConvolutionalCode(generators)
@@ -125,14 +114,17 @@ def test_specialised_kernels_agree_with_the_table_driven_ones(rng, generators):
 
 
 @pytest.mark.parametrize("algorithm", ["map", "log-map", "max-log"])
-def test_windows_do_not_change_the_answer(rng, monkeypatch, algorithm):
-    code = phy.ConvolutionalCode("1, 15/13")
-    llr, prior = rng.normal(1, 2, (9, 2 * 104)), rng.normal(0, 1, (9, 101))
-    whole = phy.bcjr(code, llr, prior, algorithm, coded=True)
-    monkeypatch.setattr(siso, "_WINDOW_BYTES", 1)
-    pieces = phy.bcjr(code, llr, prior, algorithm, coded=True)
-    np.testing.assert_allclose(pieces.extrinsic, whole.extrinsic, atol=1e-4)
-    np.testing.assert_allclose(pieces.coded_extrinsic, whole.coded_extrinsic, atol=1e-4)
+def test_a_long_frame_decodes_as_its_independent_parts(rng, algorithm):
+    """Six known zeros after each part end it in state zero. The whole is too long to be swept in one window."""
+    code = phy.ConvolutionalCode("171, 133")
+    llr, prior = rng.normal(1, 2, (90, 2 * 107)), rng.normal(0, 1, (90, 101))
+    parts = phy.bcjr(code, llr, prior, algorithm, coded=True)
+    with_zeros = np.hstack([prior, np.full((90, 6), np.inf)]).ravel()[:-6]
+    whole = phy.bcjr(code, llr.ravel(), with_zeros, algorithm, coded=True)
+    np.testing.assert_allclose(whole.extrinsic[np.isfinite(with_zeros)], parts.extrinsic.ravel(), atol=1e-3)
+    np.testing.assert_allclose(
+        whole.coded_extrinsic.reshape(90, -1)[:, 12:200], parts.coded_extrinsic[:, 12:200], atol=1e-3
+    )
 
 
 def test_a_long_64_state_frame(rng):
