@@ -1,6 +1,5 @@
 """Link tables from result files, AFF3CT traces and users' own CSV files."""
 
-import contextlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -65,21 +64,25 @@ def _loss(row: Row, where: str) -> float:
     return float(row["loss"] if "loss" in row else 1 - row["success"])
 
 
-def _repeats_the_loss(record: tables.Record, name: str, loss: float) -> bool:
+def _stated(record: tables.Record, name: str) -> float:
     try:
-        return math.isclose(record.number(name), loss, rel_tol=_ROUNDING)
+        return record.number(name)
     except ValueError:
-        return False
+        return math.nan
 
 
 def _may_be_weighted(table: tables.Table, records: list[tables.Record], rows: list[Row]) -> bool:
     """A sampler provokes errors, so a rate below that of the counts may be all that is left to show weights."""
     if {"effective_errors", "sampling", "format", "state"} & table.headings.keys():
         return True
-    with contextlib.suppress(ValueError):
-        rates = [(x, x.number("fer"), row["loss"]) for x, row in zip(records, rows, strict=True) if x.text("fer")]
-        return any(0 < rate < counted and contradicts(x, "fer", rate, counted) for x, rate, counted in rates)
-    return False
+    rates = list(zip(records, [_stated(each, "fer") for each in records], rows, strict=True))
+    if not any(0 < rate < row["loss"] and contradicts(x, "fer", rate, row["loss"]) for x, rate, row in rates):
+        return False
+    for record, rate, _ in rates:
+        if not math.isfinite(rate):
+            cell = checks.brief(record.text("fer"))
+            raise ValueError(f"{record.where}: fer is {cell}, and the other rows show that the trials have weights")
+    return True
 
 
 def _own_rows(
@@ -100,7 +103,7 @@ def _own_rows(
                 used.add(name)
         loss = _loss(row, record.where)
         if "loss" not in row and (name := record.column("loss")):
-            (used if _repeats_the_loss(record, name, loss) else disagreeing).add(name)
+            (used if math.isclose(_stated(record, name), loss, rel_tol=_ROUNDING) else disagreeing).add(name)
         rows.append(row | {"loss": loss})
     if {"fer", "frames", "frame_errors"} <= table.headings.keys() and _may_be_weighted(table, records, rows):
         # The counts of weighted trials are the sampler's, and not the link's.

@@ -123,6 +123,13 @@ def test_a_loss_column_beside_counts_is_named_only_if_it_disagrees(tmp_path):
             assert net.LinkTable.read(path).loss(0).value == pytest.approx(1 / 3)
 
 
+@pytest.mark.parametrize("cell", ["", "nan", "#N/A"])
+def test_the_counts_of_weighted_trials_do_not_stand_in_for_a_lost_rate(tmp_path, cell):
+    (tmp_path / "a.csv").write_text(f"esn0_db,frames,frame_errors,fer\n1,1000,420,{cell}\n2,1000,410,0.00052\n")
+    with pytest.raises(ValueError, match=r"line 2: fer is .* the trials have weights"):
+        net.LinkTable.read(tmp_path / "a.csv")
+
+
 def test_a_table_from_another_models_weighted_trials_has_their_rates(tmp_path):
     def link(rng, trials, esn0_db):
         return sim.Outcome(np.arange(trials) % 2 == 0, weights=np.full(trials, 10**-esn0_db))
