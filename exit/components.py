@@ -59,13 +59,13 @@ def _whole_frames(bits: int, length: int) -> int:
 
 class OfTrellis(Component):
     def __init__(self, code: phy.ConvolutionalCode | str, algorithm: str) -> None:
-        self._code = as_code("code", code)
-        self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.label = f"{type(self).__name__.lower()} {self._code.generators}"
+        self.code = as_code("code", code)
+        self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self.label = f"{type(self).__name__.lower()} {self.code.generators}"
         self.consistent = algorithm != "max-log"
 
     def _message(self, rng: np.random.Generator, frames: int, length: float) -> Bits:
-        inputs = self._code.inputs
+        inputs = self.code.inputs
         return streams.random_bits(rng, (frames, max(1, round(length / inputs)) * inputs))
 
 
@@ -86,15 +86,15 @@ class Inner(OfTrellis):
 
     def __init__(self, code: phy.ConvolutionalCode | str, channel: phy.Channel, algorithm: str = "map") -> None:
         super().__init__(code, algorithm)
-        self._channel = checked_channel(channel)
+        self.channel = checked_channel(channel)
 
     def _sent(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Llrs]:
         bits = self._message(rng, frames, length)
-        return bits, self._channel.transmit(self._code.encode(bits), rng)
+        return bits, self.channel.transmit(self.code.encode(bits), rng)
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         bits, llr = self._sent(rng, frames, length)
-        return bits, lambda prior: phy.bcjr(self._code, llr, prior, self._algorithm).extrinsic
+        return bits, lambda prior: phy.bcjr(self.code, llr, prior, self.algorithm).extrinsic
 
 
 class Parallel(Inner):
@@ -114,14 +114,14 @@ class Parallel(Inner):
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         bits, llr = self._sent(rng, frames, length)
-        code = self._code
+        code = self.code
         direct = np.zeros(bits.shape, np.float32)
         step, output = np.nonzero(puncturing.mask(code.sent_pattern, bits.shape[1] // code.inputs))
         for index, systematic in systematic_outputs(code).items():
             sent = np.flatnonzero(output == systematic)
             direct[:, step[sent] * code.inputs + index] = llr[:, sent]
             llr[:, sent] = 0
-        return bits, lambda prior: phy.bcjr(code, llr, add_llrs(direct, prior), self._algorithm).extrinsic
+        return bits, lambda prior: phy.bcjr(code, llr, add_llrs(direct, prior), self.algorithm).extrinsic
 
 
 class Outer(Component):
@@ -139,15 +139,15 @@ class Outer(Component):
     """
 
     def __init__(self, code: phy.Code | str, algorithm: str = "map", *, bits: int | None = None) -> None:
-        self._whole = code if isinstance(code, phy.Code) else as_code("code", code)
-        self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self._bits = self._whole.message_bits if bits is None else checks.integer("bits", bits, 1)
-        self.label = f"outer {getattr(self._whole, 'generators', 'code')}"
-        self.consistent = self._whole.has_exact_extrinsics and algorithm != "max-log"
+        self.code = code if isinstance(code, phy.Code) else as_code("code", code)
+        self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self._bits = self.code.message_bits if bits is None else checks.integer("bits", bits, 1)
+        self.label = f"outer {getattr(self.code, 'generators', 'code')}"
+        self.consistent = self.code.has_exact_extrinsics and algorithm != "max-log"
 
     def _messages(self, rng: np.random.Generator, frames: int, length: int) -> Bits:
         """Messages whose codewords have about this length, unless the code has a length of its own."""
-        code = self._whole
+        code = self.code
         if (trellis := code.as_trellis()) and not self._bits:
             rate = trellis.inputs * len(trellis.sent_pattern) / trellis.sent_pattern.sum()
             size = max(1, round(length * rate / trellis.inputs)) * trellis.inputs
@@ -156,14 +156,14 @@ class Outer(Component):
         return streams.random_bits(rng, (frames, size))
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
-        code = self._whole
+        code = self.code
         if size := self._bits:
             frames = _whole_frames(frames * length, code.length(size))
         word = np.asarray(code.encode(self._messages(rng, frames, length)), np.uint8)
         trellis = code.as_trellis()
         if trellis and code.has_exact_extrinsics and trellis == code:
-            return word, lambda prior: phy.bcjr(trellis, prior, None, self._algorithm, coded=True).coded_extrinsic
-        return word, lambda prior: code.extrinsic_with(prior, self._algorithm)
+            return word, lambda prior: phy.bcjr(trellis, prior, None, self.algorithm, coded=True).coded_extrinsic
+        return word, lambda prior: code.extrinsic_with(prior, self.algorithm)
 
 
 class Demapper(Component):
@@ -182,15 +182,15 @@ class Demapper(Component):
     def __init__(self, channel: phy.Awgn) -> None:
         if not isinstance(channel, phy.Awgn):
             raise ValueError(f"channel must be Awgn, Rayleigh or Rician, got {checks.brief(channel)}")
-        self._channel = channel
+        self.channel = channel
         self.label = f"{channel.modulation.name} demapper"
         self.consistent = channel.modulation.demapper == "exact"
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
-        mapper = self._channel.modulation
-        variance = self._channel.noise_variance
+        mapper = self.channel.modulation
+        variance = self.channel.noise_variance
         bits = streams.random_bits(rng, (frames, mapper.symbols(length) * mapper.bits_per_symbol))
-        received, gain = self._channel.receive(bits, rng)
+        received, gain = self.channel.receive(bits, rng)
         return bits, lambda prior: mapper.demodulate(received, variance, gain, prior=prior)
 
 
@@ -210,13 +210,13 @@ class Equaliser(Component):
     def __init__(self, channel: phy.Isi) -> None:
         if not isinstance(channel, phy.Isi):
             raise ValueError(f"channel must be a phy.Isi, got {checks.brief(channel)}")
-        self._channel = channel
+        self.channel = channel
         self.label = "equaliser"
         self.consistent = channel.modem.is_exact
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         bits = streams.random_bits(rng, (frames, length))
-        return bits, self._channel.detector(self._channel.observe(bits, rng), length)
+        return bits, self.channel.detector(self.channel.observe(bits, rng), length)
 
 
 class Nested(Component):
@@ -250,8 +250,8 @@ class Nested(Component):
     ) -> None:
         if not isinstance(code, phy.NestedCode):
             raise ValueError(f"code must be a NestedCode, got {checks.brief(code)}")
-        self._code = code
-        self._channel = checked_channel(channel)
+        self.code = code
+        self.channel = checked_channel(channel)
         self._index = checks.integer("message", message, 0, len(code.codes) - 1)
         if self._index in code._by_number("others", others):
             raise ValueError(f"others must not hold the measured message, {message}")
@@ -259,19 +259,19 @@ class Nested(Component):
             index: checks.number(f"others[{index}]", value, 0, 1) for index, value in (others or {}).items()
         }
         self._prior = PRIORS[checks.choice("prior", prior, PRIORS)]
-        self._algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+        self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
         known = "".join(f", {value:g} on message {index}" for index, value in self._others.items())
         self.label = f"message {message}{known}"
         self.consistent = algorithm != "max-log"
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
-        steps = max(1, length // self._code.codes[self._index].inputs)
-        messages = [streams.random_bits(rng, (frames, steps * code.inputs)) for code in self._code.codes]
-        llr = self._channel.transmit(self._code.encode(messages), rng)
+        steps = max(1, length // self.code.codes[self._index].inputs)
+        messages = [streams.random_bits(rng, (frames, steps * code.inputs)) for code in self.code.codes]
+        llr = self.channel.transmit(self.code.encode(messages), rng)
         priors = {index: self._prior(messages[index], value, rng) for index, value in self._others.items()}
 
         def respond(prior: Llrs) -> Llrs:
-            soft = self._code.decode_soft(llr, priors=priors | {self._index: prior}, algorithm=self._algorithm)
+            soft = self.code.decode_soft(llr, priors=priors | {self._index: prior}, algorithm=self.algorithm)
             return soft[self._index].extrinsic
 
         return messages[self._index], respond
@@ -279,16 +279,16 @@ class Nested(Component):
 
 class Constituent(Component):
     def __init__(self, code: phy.IterativeCode, channel: phy.Channel, side: int) -> None:
-        self._code = code
-        self._channel = checked_channel(channel)
+        self.code = code
+        self.channel = checked_channel(channel)
         self._side = side
         self.label = f"{code.constituent_names[side]} decoder"
         self.consistent = code.algorithm != "max-log"
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
-        code = self._code
+        code = self.code
         message = streams.random_bits(rng, (_whole_frames(frames * length, len(code.interleaver)), code.message_bits))
-        llr = checks.llrs("llr", self._channel.transmit(code.encode(message), rng))
+        llr = checks.llrs("llr", self.channel.transmit(code.encode(message), rng))
         return code.exchanged_bits(message), code.constituent(llr, self._side)
 
 

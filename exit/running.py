@@ -80,7 +80,7 @@ class Chain(OfTrellis):
         block = inner if isinstance(inner, Component) else FunctionComponent(inner)
         self._inner = inner
         self._passes = checks.integer("passes", passes, 0, 1000)
-        self.label = f"{block.label} and {self._code.generators}"
+        self.label = f"{block.label} and {self.code.generators}"
         self.consistent = self.consistent and block.consistent
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
@@ -103,10 +103,10 @@ def _stages(block: Block, word: Bits, rng: np.random.Generator) -> tuple[list[St
     """The stages that carry these words, from the channel outward, and the interleavers between them."""
     if not isinstance(block, Chain):
         return [_carrying(block, word, rng)], []
-    coded = block._code.encode(word)
+    coded = block.code.encode(word)
     shuffle = phy.Interleaver(rng.permutation(coded.shape[1]))
     stages, interleavers = _stages(block._inner, shuffle.interleave(coded), rng)
-    middle = Bcjr(block._code, word.shape[1], block._algorithm, len(word), has_outer=True)
+    middle = Bcjr(block.code, word.shape[1], block.algorithm, len(word), has_outer=True)
     return [*stages, middle], [*interleavers, shuffle]
 
 
@@ -180,22 +180,22 @@ def simulate(
     frames = checks.integer("frames", frames, 1, max(1, _MOST_BITS // frame_bits))
     count = _USUAL_ITERATIONS if iterations is None else iterations
     if isinstance(first, Constituent) or isinstance(second, Constituent):
-        is_pair = isinstance(first, Constituent) and isinstance(second, Constituent) and first._code is second._code
+        is_pair = isinstance(first, Constituent) and isinstance(second, Constituent) and first.code is second.code
         if not (is_pair and isinstance(first, Constituent)) or iterations is not None or schedule is not None:
             raise ValueError("the constituents of a code run only together, with its own iterations and schedule")
-        return _of_one_code(first._code, first._channel, frames, seed)
+        return _of_one_code(first.code, first.channel, frames, seed)
     if isinstance(first, Parallel) and isinstance(second, Parallel):
-        if schedule is not None or first._channel is not second._channel or first._algorithm != second._algorithm:
+        if schedule is not None or first.channel is not second.channel or first.algorithm != second.algorithm:
             raise ValueError("two Parallel components take turns, and must share one channel object and algorithm")
-        shuffle = phy.Interleaver.random(frame_bits - frame_bits % first._code.inputs, seed)
-        code = phy.ParallelCode(first._code, second._code, shuffle, iterations=count, algorithm=first._algorithm)
-        return _of_one_code(code, first._channel, frames, seed)
+        shuffle = phy.Interleaver.random(frame_bits - frame_bits % first.code.inputs, seed)
+        code = phy.ParallelCode(first.code, second.code, shuffle, iterations=count, algorithm=first.algorithm)
+        return _of_one_code(code, first.channel, frames, seed)
 
     rng = streams.generator(seed, "seed")
     if isinstance(second, Outer):
         message = second._messages(rng, frames, frame_bits)
-        word = np.asarray(second._whole.encode(message), np.uint8)
-        last = second._whole.soft_stage(frames, word.shape[1], second._algorithm)
+        word = np.asarray(second.code.encode(message), np.uint8)
+        last = second.code.soft_stage(frames, word.shape[1], second.algorithm)
     else:
         message = word = _drawn(second, rng, frames, frame_bits)[0][:frames]
         last = _carrying(second, word, rng)

@@ -142,13 +142,7 @@ class RateMatchedCode(Code):
     def encode(self, bits: ArrayLike) -> Bits:
         message = checks.bits("bits", bits)
         self.length(message.shape[-1])
-        return picked(self._whole(message), self._first)
-
-    def _whole(self, message: Bits) -> Bits:
-        word = np.asarray(self.mother.encode(message), np.uint8)
-        if word.shape[-1] != self._mother_bits:
-            raise ValueError(f"mother must give words of its length, {self._mother_bits}, got {word.shape[-1]}")
-        return word
+        return picked(mother_word(self, message), self._first)
 
     def _spread(self, llr: ArrayLike) -> Llrs:
         """The LLRs of the mother's codeword: summed where a bit was repeated, and zero where it was left out."""
@@ -214,3 +208,10 @@ def split(code: Code, message_bits: int, later: Array) -> RateMatchedCode:
     """The code with the bits that `later` marks kept for every sending after the first."""
     parts = np.flatnonzero(~later), np.flatnonzero(later)
     return RateMatchedCode(code, message_bits, lambda sending: parts[sending > 0], repr(code))
+
+
+def mother_word(code: RateMatchedCode, message: Bits) -> Bits:
+    word = np.asarray(code.mother.encode(message), np.uint8)
+    if word.shape[-1] != code._mother_bits:
+        raise ValueError(f"mother must give words of its length, {code._mother_bits}, got {word.shape[-1]}")
+    return word

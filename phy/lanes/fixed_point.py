@@ -195,54 +195,8 @@ class FixedPoint:
             raise ValueError(f"code must be a convolutional or iterative code, got {checks.brief(code)}")
         values = received_llrs("llr", llr, self)
         frames = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-        levels, scales = self._levels("llr", frames, suited=None if code is None else code._suited(self))
+        levels, scales = to_levels(self, "llr", frames, suited=None if code is None else code._suited(self))
         return levels.reshape(values.shape).copy(), scales.reshape(values.shape[:-1])
-
-    @property
-    def _internal(self) -> "FixedPoint":
-        """The format of the LLRs that decoders pass to each other, which fill the type."""
-        return FixedPoint(self.precision, np.iinfo(self.precision).bits)
-
-    def _levels(
-        self,
-        name: str,
-        frames: Array,
-        first_frame: int = 0,
-        *,
-        suited: Suited | None = None,
-        scales: Array | None = None,
-    ) -> tuple[Array, Llrs]:
-        """`quantise` for checked frames of shape (frames, n). The result may be `frames` itself.
-
-        Args:
-            first_frame: The first one's number, for error messages.
-            suited: What suits the decoder, if not the usual.
-            scales: Those of the frames, if they have been chosen already.
-        """
-        if frames.dtype.kind == "i":
-            if self.width or frames.dtype != self.precision:
-                limit = 2 ** (self.width - 1) - 1 if self.width else saturating.largest(self.precision)
-                limit = min(limit, saturating.largest(frames.dtype.name))
-                frames = frames.clip(-limit, limit).astype(self.precision, copy=False)
-            return frames, np.ones(len(frames), np.float32)
-        own_scales, padding, *levels = self._quantiser(len(frames), suited)
-        if scales is not None:
-            own_scales = scales
-            levels[1] = 0.0
-        out = np.empty(frames.shape, self.precision)
-        if _quantise(frames, out, *frames.shape, own_scales, padding, *levels):
-            frame, column = np.argwhere(np.isnan(frames))[0]
-            raise ValueError(f"{name} must hold no NaN, got nan at position {column} of frame {first_frame + frame}")
-        return out, own_scales
-
-    def _quantiser(self, frames: int, suited: Suited | None = None) -> tuple[Array, Array, int, float, float]:
-        """The arguments of `_quantise` from `scales` on."""
-        width, level, most = suited or _USUAL[self.precision]
-        limit = 2 ** ((self.width or width) - 1) - 1
-        if self.width and self.width < width:  # A narrow input does best with its range at about twice the mean.
-            level, most = (min(each, (limit + 1) / 2) for each in (level, most))
-        scales = np.full(frames, self.scale or 1, np.float32)
-        return scales, np.empty(2 * _RUN, np.float32), limit, 0.0 if self.scale else float(level), float(most)
 
 
 Precision: TypeAlias = str | FixedPoint
@@ -280,3 +234,53 @@ def read_llrs(lanes: Array, row_of: Array, frames: Array, scales: Array | None, 
     else:
         layout.out_of_lanes(lanes, row_of, levels, np.where(slots >= 0, (slots >= 0).cumsum() - 1, -1).astype(np.int32))
         frames[slots[taken]] = levels / scales[taken, None]
+
+
+def to_levels(
+    fixed: FixedPoint,
+    name: str,
+    frames: Array,
+    first_frame: int = 0,
+    *,
+    suited: Suited | None = None,
+    scales: Array | None = None,
+) -> tuple[Array, Llrs]:
+    """`quantise` for checked frames of shape (frames, n). The result may be `frames` itself.
+
+    Args:
+        first_frame: The first one's number, for error messages.
+        suited: What suits the decoder, if not the usual.
+        scales: Those of the frames, if they have been chosen already.
+    """
+    if frames.dtype.kind == "i":
+        if fixed.width or frames.dtype != fixed.precision:
+            limit = 2 ** (fixed.width - 1) - 1 if fixed.width else saturating.largest(fixed.precision)
+            limit = min(limit, saturating.largest(frames.dtype.name))
+            frames = frames.clip(-limit, limit).astype(fixed.precision, copy=False)
+        return frames, np.ones(len(frames), np.float32)
+    own_scales, padding, *levels = quantiser_of(fixed, len(frames), suited)
+    if scales is not None:
+        own_scales = scales
+        levels[1] = 0.0
+    out = np.empty(frames.shape, fixed.precision)
+    if _quantise(frames, out, *frames.shape, own_scales, padding, *levels):
+        frame, column = np.argwhere(np.isnan(frames))[0]
+        raise ValueError(f"{name} must hold no NaN, got nan at position {column} of frame {first_frame + frame}")
+    return out, own_scales
+
+
+def internal_format(fixed: FixedPoint) -> FixedPoint:
+    """The format of the LLRs that decoders pass to each other, which fill the type."""
+    return FixedPoint(fixed.precision, np.iinfo(fixed.precision).bits)
+
+
+def quantiser_of(
+    fixed: FixedPoint, frames: int, suited: Suited | None = None
+) -> tuple[Array, Array, int, float, float]:
+    """The arguments of `_quantise` from `scales` on."""
+    width, level, most = suited or _USUAL[fixed.precision]
+    limit = 2 ** ((fixed.width or width) - 1) - 1
+    if fixed.width and fixed.width < width:  # A narrow input does best with its range at about twice the mean.
+        level, most = (min(each, (limit + 1) / 2) for each in (level, most))
+    scales = np.full(frames, fixed.scale or 1, np.float32)
+    return scales, np.empty(2 * _RUN, np.float32), limit, 0.0 if fixed.scale else float(level), float(most)

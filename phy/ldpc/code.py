@@ -5,7 +5,7 @@ import functools
 import hashlib
 import math
 import os
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,12 +152,6 @@ class LdpcCode(Code):
         # Result files hold a digest of these names, as softhop 0.2.0 spelled them.
         return type(self), repr(self), {"_settings" if name == "settings" else name: own[name] for name in own}
 
-    def _with(self, settings: Settings) -> Self:
-        other = copy.copy(self)
-        other.settings = settings
-        other._decoders = {}
-        return other
-
     @property
     def iterations(self) -> int:
         return self.settings.iterations
@@ -209,7 +203,7 @@ class LdpcCode(Code):
     def mother_code(self, message_bits: int) -> tuple[Code, Array] | None:
         if not len(self.punctured):
             return None
-        mother = self._with(self.settings)
+        mother = with_settings(self, self.settings)
         mother.punctured = self.punctured[:0]
         mother.sent_positions = np.union1d(self.sent_positions, self.punctured)
         mother.coded_bits = len(mother.sent_positions)
@@ -223,12 +217,7 @@ class LdpcCode(Code):
         return np.asarray(classes[self.sent_positions])
 
     def encode(self, bits: ArrayLike) -> Bits:
-        return self._encode(bits, self.sent_positions)
-
-    def _encode(self, bits: ArrayLike, columns: Array) -> Bits:
-        message = checks.bits("bits", bits)
-        words = self.encoder.encode(frames_of(message, self.message_bits, "bits"), columns)
-        return words.reshape(*message.shape[:-1], len(columns))
+        return encode_columns(self, bits, self.sent_positions)
 
     def _decoder(self, is_soft: bool) -> Decoder:
         """The soft one takes an LLR for every column but the shortened ones, and gives the extrinsics of all."""
@@ -246,12 +235,7 @@ class LdpcCode(Code):
         return super().decode_with(llr, decoder) if checks.overrides(self, LdpcCode, "decode") else self._decisions(llr)
 
     def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
-        return self._decided_by(self._decoder(False), self.coded_bits, llr)
-
-    def _decided_by(self, decoder: Decoder, length: int, llr: ArrayLike) -> tuple[Bits, Array]:
-        received = received_llrs("llr", llr, fixed_format(self.settings.precision))
-        bits, taken = decoder(frames_of(received, length), self.settings.stop is not None)
-        return bits.reshape(*received.shape[:-1], self.message_bits), np.abs(taken).reshape(received.shape[:-1])
+        return decided_by(self, self._decoder(False), self.coded_bits, llr)
 
     def decode_soft(self, llr: ArrayLike, prior: ArrayLike | None = None) -> LdpcOutput:
         """The decoder's LLRs when each frame stops.
@@ -314,3 +298,22 @@ _DERIVED = ("graph", "encoder", "_decoders")
 def _as_slice(columns: Array) -> slice | Array:
     """Rising columns as a slice if they are one run, which NumPy copies many times sooner."""
     return slice(columns[0], columns[-1] + 1) if columns[-1] - columns[0] + 1 == len(columns) else columns
+
+
+def with_settings(code: LdpcCode, settings: Settings) -> LdpcCode:
+    other = copy.copy(code)
+    other.settings = settings
+    other._decoders = {}
+    return other
+
+
+def encode_columns(code: LdpcCode, bits: ArrayLike, columns: Array) -> Bits:
+    message = checks.bits("bits", bits)
+    words = code.encoder.encode(frames_of(message, code.message_bits, "bits"), columns)
+    return words.reshape(*message.shape[:-1], len(columns))
+
+
+def decided_by(code: LdpcCode, decoder: Decoder, length: int, llr: ArrayLike) -> tuple[Bits, Array]:
+    received = received_llrs("llr", llr, fixed_format(code.settings.precision))
+    bits, taken = decoder(frames_of(received, length), code.settings.stop is not None)
+    return bits.reshape(*received.shape[:-1], code.message_bits), np.abs(taken).reshape(received.shape[:-1])

@@ -12,7 +12,7 @@ from ...core.checks import Array
 from ...core.target import LANES
 from ..code import refuse_nan
 from ..lanes import layout
-from ..lanes.fixed_point import FixedPoint, Precision, fixed_format
+from ..lanes.fixed_point import FixedPoint, Precision, fixed_format, to_levels
 from ..turbo.code import MAX_ITERATIONS
 from . import kernels, schedules
 from .graph import Graph
@@ -141,7 +141,7 @@ class Decoder:
 
     def _levels(self, frames: Array, chunk: slice) -> Array:
         fixed = self._format if frames.dtype.kind == "f" else self._fixed
-        return fixed._levels("llr", frames[chunk], chunk.start)[0] if fixed else frames[chunk]
+        return to_levels(fixed, "llr", frames[chunk], chunk.start)[0] if fixed else frames[chunk]
 
     def workspace(self, schedule: schedules.Schedule) -> tuple[Array, Array]:
         edges = len(schedule.reads)

@@ -15,7 +15,7 @@ from ..lanes.precision import Arithmetic
 from ..turbo.code import MAX_ITERATIONS
 from . import decoder as decoding
 from . import matrix_files, nr, wifi
-from .code import LdpcCode
+from .code import LdpcCode, with_settings
 
 
 class Ldpc(OfAnyLength, Arithmetic):
@@ -81,7 +81,7 @@ class Matrix(Ldpc):
     def build(self, frame: Frame) -> Code:
         if frame.bits != (fitting := self.usual_bits(frame)):
             raise ValueError(f"bits must be {fitting} or left out, as {frame.code} sets it, got {frame.bits}")
-        code = self._code(frame.code)._with(decoding.checked_settings(**self.options(frame)))
+        code = with_settings(self._code(frame.code), decoding.checked_settings(**self.options(frame)))
         self.content = repr(code)
         return code
 

@@ -12,7 +12,7 @@ from ..code import frames_of
 from ..lanes.fixed_point import fixed_format, received_llrs
 from ..redundancy import RateMatchedCode
 from ..turbo.lte import VERSION_ORDER
-from .code import LdpcCode, LdpcOutput
+from .code import LdpcCode, LdpcOutput, decided_by, encode_columns
 from .decoder import Decoder, checked_settings
 from .graph import Graph, standard_base
 
@@ -142,7 +142,7 @@ class NrLdpcCode(RateMatchedCode):
         return self.pruned, self._columns
 
     def encode(self, bits: ArrayLike) -> Bits:
-        return self.pruned._encode(bits, self._columns)
+        return encode_columns(self.pruned, bits, self._columns)
 
     @functools.cached_property
     def _decoder(self) -> Decoder:
@@ -160,7 +160,7 @@ class NrLdpcCode(RateMatchedCode):
     def _decisions(self, llr: ArrayLike) -> tuple[Bits, Array]:
         if self._repeats:
             return self.pruned._decisions(self._over_pruned._spread(llr))
-        return self.pruned._decided_by(self._decoder, len(self._first), llr)
+        return decided_by(self.pruned, self._decoder, len(self._first), llr)
 
     def decode_soft(self, llr: ArrayLike, prior: ArrayLike | None = None) -> LdpcOutput:
         """As `LdpcCode.decode_soft`. The result's `columns` are those of `pruned`.

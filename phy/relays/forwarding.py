@@ -13,7 +13,7 @@ from ...core.checks import Array, Bits, Llrs
 from ..llr import discounted
 from ..modem.modulation import symbol_moments
 from ..modem.observation import Observation
-from ..redundancy import RateMatchedCode, picked
+from ..redundancy import RateMatchedCode, mother_word, picked
 from ..scheme.combining import ALL, Copies, Gathering, Increments
 from ..scheme.hops import Hop, OverHops, Rows, amplified
 from ..scheme.scheme import Scheme
@@ -119,7 +119,7 @@ class Coded(Selective):
         return model.codec.decode(model.links.llrs(sent, up, rng), self._code)[0]
 
     def _encode(self, packet: Bits) -> Bits:
-        return self._code._whole(packet)
+        return mother_word(self._code, packet)
 
 
 def _unit_energy(symbols: Array) -> tuple[Array, Array]:

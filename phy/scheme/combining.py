@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.checks import Array, Bits, Llrs
 from ..modem.observation import Observation, flattened, some_frames
-from ..redundancy import RateMatchedCode, add_at, picked
+from ..redundancy import RateMatchedCode, add_at, mother_word, picked
 from .codec import Received
 from .hops import Hop, OverHops, Rows
 from .receiver import Evidence, placed
@@ -141,7 +141,7 @@ class Increments(Gathering):
     """Different parts of a mother codeword, whose LLRs add up in their places. `word` is the whole of it."""
 
     def __init__(self, model: OverHops, code: RateMatchedCode, packet: Bits, rng: np.random.Generator) -> None:
-        super().__init__(model, code._whole(packet), rng)
+        super().__init__(model, mother_word(code, packet), rng)
         self._code = code
         self._sums["llr"] = np.zeros(self.word.shape, np.float32)
 

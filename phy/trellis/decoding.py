@@ -9,7 +9,7 @@ from ...core import checks
 from ...core.checks import Array, Bits, Llrs
 from ...core.saturating import lanes_of, largest
 from ..lanes import layout
-from ..lanes.fixed_point import Precision, read_llrs, received_llrs
+from ..lanes.fixed_point import Precision, internal_format, read_llrs, received_llrs, to_levels
 from ..llr import add_llrs, broadcast_prior
 from . import straight
 from .code import TrellisCode, check_quantising, decoding_format, message_length
@@ -181,12 +181,12 @@ def soft_output(
         levels = frames[chunk]
         scales = None
         if fixed:
-            levels, scales = fixed._levels("llr", levels, chunk.start, suited=code._suited(fixed))
+            levels, scales = to_levels(fixed, "llr", levels, chunk.start, suited=code._suited(fixed))
         channel = layout.into_lanes("llr", levels, frame.sent_rows, channel_lanes, chunk.start)
         if priors is not None and prior_lanes is not None:
             levels = priors.reshape(extrinsic.shape)[chunk]
             if fixed:
-                levels = fixed._internal._levels("prior", levels, scales=scales)[0]
+                levels = to_levels(internal_format(fixed), "prior", levels, scales=scales)[0]
             layout.into_lanes("prior", levels, frame.bit_rows, prior_lanes)
         siso.run(channel, prior_lanes, out, coded_out)
         read_llrs(out, frame.bit_rows, extrinsic[chunk], scales)

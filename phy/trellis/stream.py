@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.checks import Array, Bits
 from ..lanes import layout
-from ..lanes.fixed_point import Precision, received_llrs
+from ..lanes.fixed_point import Precision, received_llrs, to_levels
 from . import puncturing
 from .code import check_quantising, decoding_format
 from .convolutional import ConvolutionalCode, as_code, unchecked_code
@@ -99,7 +99,7 @@ class ViterbiStream:
         if values.dtype.kind == "f":
             check_quantising(self._code, self._fixed)
         elif self._fixed:
-            values = self._fixed._levels("llr", values[None])[0][0]
+            values = to_levels(self._fixed, "llr", values[None])[0][0]
         if self._fed and len(values) and values.dtype != self._held.dtype:
             kind = "floats" if self._held.dtype.kind == "f" else "whole numbers"
             raise ValueError(f"llr must hold {kind}, as the stream has so far, got {np.asarray(llr).dtype} values")

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from ...core.checks import Array, Bits
 from ..lanes import layout
-from ..lanes.fixed_point import FixedPoint
+from ..lanes.fixed_point import FixedPoint, quantiser_of, to_levels
 from . import best_path, straight, tables
 from .code import check_quantising
 from .frame import Frame
@@ -70,7 +70,7 @@ class PathSearch:
                 buffer = frame.channel(layout.group_count(chunk.stop, width), self._ring.llr_dtype)
             llr = np.ascontiguousarray(frames[chunk])
             if self._fixed:
-                llr = self._fixed._levels("llr", llr, chunk.start, suited=self._suited)[0]
+                llr = to_levels(self._fixed, "llr", llr, chunk.start, suited=self._suited)[0]
             channel = layout.into_lanes("llr", llr, frame.sent_rows, buffer, chunk.start)
             if self._is_circular:
                 self._circular(channel, out[chunk], bit_rows)
@@ -89,7 +89,7 @@ class PathSearch:
         stride = frames.strides[0] // frames.itemsize if len(frames) > 1 else columns
         flat = as_strided(frames, ((len(frames) - 1) * stride + columns,), (frames.itemsize,), writeable=False)
         levels = np.empty((ring.lanes, columns), ring.llr_dtype)
-        quantiser = fixed._quantiser(ring.lanes, self._suited) if fixed else FixedPoint("int8")._quantiser(0)
+        quantiser = quantiser_of(fixed, ring.lanes, self._suited) if fixed else quantiser_of(FixedPoint("int8"), 0)
         slots = layout.in_order(len(frames), ring.lanes)
         bits = layout.empty(frame.message_rows, dtype="uint8", width=ring.lanes)
         return not straight.best_paths(

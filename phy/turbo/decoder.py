@@ -10,7 +10,7 @@ from ...core.checks import Array, Llrs
 from ...core.jit import vectorised
 from ...core.lanes import Memory, Value, Variable, constant, loop, select
 from ..lanes import layout
-from ..lanes.fixed_point import FixedPoint, Suited, read_llrs
+from ..lanes.fixed_point import FixedPoint, Suited, internal_format, read_llrs, to_levels
 
 
 class Port(NamedTuple):
@@ -81,7 +81,7 @@ class Decoder(abc.ABC):
         self.frames = len(frames)
         self._result_dtype = self.dtype if frames.dtype.kind == "i" else "float32"
         if self._fixed:
-            frames, scales = self._fixed._levels("llr", frames, first_frame, suited=self._suited)
+            frames, scales = to_levels(self._fixed, "llr", frames, first_frame, suited=self._suited)
             self._scales[slice(len(frames)) if slots is None else np.flatnonzero(slots >= 0)] = scales
         layout.into_lanes("llr", frames, self._row_of, self._received, first_frame, slots)
 
@@ -124,7 +124,7 @@ class Decoder(abc.ABC):
     def respond(self, side: int, prior: Llrs) -> Llrs:
         """A side's extrinsics, had the other side given it these LLRs."""
         if self._fixed:
-            prior = self._fixed._internal._levels("prior", prior, scales=self._scales)[0]
+            prior = to_levels(internal_format(self._fixed), "prior", prior, scales=self._scales)[0]
         layout.into_lanes("prior", prior, self.ports[1 - side].rows, self.ports[1 - side].put_out)
         self.turn_all(side, 1.0)
         return self.extrinsic(side)

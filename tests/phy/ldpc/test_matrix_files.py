@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from softhop import phy
+from softhop.phy.ldpc.code import encode_columns
 
 MATRIX = [[1, 1, 0, 1, 0], [0, 1, 1, 0, 0], [1, 0, 0, 1, 1]]
 ALIST = "5 3\n2 3\n2 2 1 2 1\n3 2 3\n1 3\n1 2\n2 0\n1 3\n3 0\n1 2 4\n2 3 0\n1 4 5\n"
@@ -117,5 +118,5 @@ def test_a_damaged_file_is_a_code_or_a_one_line_error(tmp_path_factory, is_qc, e
     except ValueError as error:
         assert "\n" not in str(error) and re.search("fuzz|message bit|below k", str(error))
     else:
-        word = code._encode(np.ones(code.message_bits), np.arange(code.matrix.shape[1]))
+        word = encode_columns(code, np.ones(code.message_bits), np.arange(code.matrix.shape[1]))
         assert not (code.matrix @ word % 2).any()

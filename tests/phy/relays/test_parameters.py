@@ -135,7 +135,7 @@ def test_by_default_a_relay_sends_half_of_the_parity():
 def test_a_relay_sends_the_mirror_image_of_a_feedforward_code(rng):
     message = rng.integers(0, 2, 40)
     found = Relay(**CODED, code="23, 35, 06")._parts
-    whole = found._whole(message)
+    whole = found.mother.encode(message)
     for sending, generators in enumerate(("23, 35, 06", "31, 27, 14")):
         assert whole[found.positions(sending)].tolist() == phy.ConvolutionalCode(generators).encode(message).tolist()
 
@@ -144,7 +144,7 @@ def test_a_relay_sends_a_recursive_codes_word_of_the_interleaved_message(rng):
     message = rng.integers(0, 2, 40)
     code = phy.ConvolutionalCode("1, 15/13")
     found = Relay(**CODED, code="1, 15/13")._parts
-    first, second = (found._whole(message)[found.positions(sending)] for sending in range(2))
+    first, second = (found.mother.encode(message)[found.positions(sending)] for sending in range(2))
     other = code.encode(phy.Interleaver.random(40).interleave(message))
     assert first.tolist() == code.encode(message).tolist()
     assert second.tolist() == [*np.column_stack([message, other[1:80:2]]).ravel(), *other[80:]]
