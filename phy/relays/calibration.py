@@ -1,4 +1,4 @@
-"""How far a destination may believe a relay, by the SNR that the relay heard."""
+"""The gain, distortion and error rate of a relay's output, as functions of the SNR at its input."""
 
 import math
 from collections.abc import Callable
@@ -49,12 +49,12 @@ def _measured(model: OverHops, word: Bits, output: Array) -> tuple[float, float,
 
 
 class Calibration:
-    """A relay's `Fidelity`, measured once on packets of its own, so that it tells nothing of those that count.
+    """A relay's `Fidelity`, measured once on training packets that are independent of the simulated ones.
 
     Args:
-        relay: From packets, their codewords and a hop to the unit-energy symbols that it sends; zeros if silent.
+        relay: Maps packets, their codewords and a hop to the unit-energy symbols that it sends, or zeros if silent.
         snrs: The mean SNRs of the links to the relays.
-        is_hard: Whether the relay is either right or wrong about each coded bit. It then gives those, not symbols.
+        is_hard: Whether the relay makes hard decisions. `relay` then returns coded bits in place of symbols.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Calibration:
         self._reliability = self._reliabilities(errors, frames * model.coded_bits)
 
     def _reliabilities(self, errors: Array, bits: int) -> Array:
-        """Past the last level with enough errors to count, the log odds grow with the SNR, as those of Q do."""
+        """The log odds of a right bit. Where errors are too few to count, they are taken to grow linearly with SNR."""
         share = np.clip(errors, 1e-30, 0.5)
         found = np.where(errors > 0, np.log((1 - share) / share), np.inf)
         counted = np.flatnonzero(errors * bits >= _LEAST_ERRORS)

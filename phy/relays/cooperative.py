@@ -23,7 +23,7 @@ from ..scheme.over_channel import check_deep_fades, deep_fades
 from ..scheme.scheme import evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
-from .nesting import NestingScheme, link_snr
+from .nesting import NestingScheme, companion_code, given_channel, link_snr, trellis_code
 from .outage import Fades
 from .protocols import Direct, Nested, Protocol, TimeDivision, WithFeedback
 
@@ -103,8 +103,8 @@ class Cooperative(NestingScheme):
             option.refuse(self.sampling, "it draws the fades itself, and would pass over the subclass's link")
 
     @property
-    def _usual_channel(self) -> str:
-        return "awgn" if self.k_factor is None else "block-rician"
+    def channel_choice(self) -> Any:
+        return given_channel(self) or ("awgn" if self.k_factor is None else "block-rician")
 
     @functools.cached_property
     def channel_model(self) -> ChannelModel:
@@ -131,9 +131,9 @@ class Cooperative(NestingScheme):
         assert self.checksum is not None
         common = self.checksum, self.codec.packet_bits
         if self.scheme == "nested":
-            code = self._trellis_code("the scheme nested")
+            code = trellis_code(self, "the scheme nested")
             algorithm = checks.choice("for the scheme nested, decoder", self.decoder, ALGORITHMS)
-            return Nested(code, *common, algorithm, self._companion("relay_code", code), self.iterations)
+            return Nested(code, *common, algorithm, companion_code(self, "relay_code", code), self.iterations)
         if self.scheme == "direct":
             return Direct(self.built, *common, self.codec.decoder)
         return TimeDivision(self.built, *common, self.codec.decoder, self.level)

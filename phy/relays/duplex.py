@@ -20,7 +20,7 @@ from ..scheme.codec import Received
 from ..scheme.scheme import carry_word, evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.siso import ALGORITHMS
-from .nesting import NestingScheme, link_snr
+from .nesting import NestingScheme, companion_code, link_snr, refined_llrs, trellis_code
 
 _CALIBRATION_BITS = 2_000_000
 
@@ -95,9 +95,9 @@ class Duplex(NestingScheme):
 
     @functools.cached_property
     def _nested(self) -> NestedCode:
-        code = self._trellis_code("the scheme joint" if self.scheme == "joint" else "b_code")
+        code = trellis_code(self, "the scheme joint" if self.scheme == "joint" else "b_code")
         if self.b_code is not None:
-            return NestedCode([code, self._companion("b_code", code)])
+            return NestedCode([code, companion_code(self, "b_code", code)])
         return NestedCode([code, code], coded_interleavers={1: self._shuffle}, iterations=self.iterations)
 
     def _link(self, own_db: float | None, word: Bits) -> Channel:
@@ -110,7 +110,7 @@ class Duplex(NestingScheme):
 
     @functools.cached_property
     def _error_prior(self) -> float:
-        """The LLR that the relay has a bit of A's packet right, measured once on packets of its own."""
+        """The LLR that the relay has a bit of A's packet right, measured once on training packets."""
         rng = np.random.default_rng(0)
         sent = streams.random_bits(rng, (-(-_CALIBRATION_BITS // self.bits), self.codec.packet_bits))
         wrong = np.count_nonzero(self._over(self.a_to_relay_db, sent, rng) != sent) + 0.5
@@ -140,7 +140,7 @@ class Duplex(NestingScheme):
             return self._interleaved(a, a_at_relay, b_at_relay, rng)
         nested = self._nested
         word = nested.encode([a_at_relay, b_at_relay])
-        llr = self._refined(word, self._link(self.relay_to_a_db, word), rng, nested, {0: a})
+        llr = refined_llrs(self, word, self._link(self.relay_to_a_db, word), rng, nested, {0: a})
         errors = {0: np.full(self.codec.packet_bits, self._error_prior)} if self.scheme == "joint" else None
         if errors:
             soft = nested.decode_soft(nested.cancel(llr, {0: a}), priors=errors, algorithm=self._algorithm)

@@ -1,4 +1,4 @@
-"""What a relay does between hearing and sending, and what the destination makes of it."""
+"""What a relay does between receiving and sending, and how the destination combines its signal."""
 
 import abc
 import functools
@@ -33,7 +33,7 @@ class Rule(abc.ABC):
         return Copies(self._model, self._model.codec.encode(packet), rng)
 
     def strength(self, up: Hop, down: Hop) -> Array:
-        """What the choice of the best relay goes by, for each fade."""
+        """The metric by which the best relay is selected, for each fade."""
         return down.power
 
     @abc.abstractmethod
@@ -170,7 +170,7 @@ class Decode(Rule):
 
 
 class Soft(Rule):
-    """The relay sends each symbol's mean under its decoder's a posteriori LLRs, and states how sure it is."""
+    """The relay sends each symbol's mean under its decoder's a posteriori LLRs, and signals its `Fidelity`."""
 
     def forward(
         self, packet: Bits, up: Hop, down: Hop, into: Gathering, rows: Rows, sending: int, rng: np.random.Generator

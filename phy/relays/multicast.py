@@ -17,7 +17,7 @@ from ..scheme.families import CODES
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import DECODERS
 from ..trellis.siso import ALGORITHMS
-from .nesting import NestingScheme
+from .nesting import NestingScheme, companion_code, refined_llrs, trellis_code
 
 
 class Multicast(NestingScheme):
@@ -65,15 +65,17 @@ class Multicast(NestingScheme):
             return super().built
         taken = ("decoder", "puncture", "termination", *FIXED_POINT)
         self.refuse([name for name in CODES.settable(self) if name not in taken], "G_B and G_M")
-        own = self._companion("broadcast_code")
+        own = companion_code(self, "broadcast_code")
         decoders = [name for name in DECODERS if not (own.fixed_point and name in ("map", "log-map"))]
         checks.choice("for G_B and G_M, decoder", self.decoder or "viterbi", decoders)
-        return own if self.scheme == "nested" else NestedCode([own, self._companion("multicast_code", own)]).stacked()
+        if self.scheme == "nested":
+            return own
+        return NestedCode([own, companion_code(self, "multicast_code", own)]).stacked()
 
     @functools.cached_property
     def _nested(self) -> NestedCode:
-        own = self._trellis_code("the scheme nested")
-        return NestedCode([own, self._companion("multicast_code", own)])
+        own = trellis_code(self, "the scheme nested")
+        return NestedCode([own, companion_code(self, "multicast_code", own)])
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         payloads = streams.random_bits(rng, (2, trials, self.bits))
@@ -82,7 +84,7 @@ class Multicast(NestingScheme):
             return self.codec.count(payloads[0], self.carry(payloads[0], channel, rng))
         broadcast, multicast = self.packet(payloads)
         known = {1: multicast} if self.receiver == "knowing" else None
-        llr = self._refined(self._nested.encode([broadcast, multicast]), channel, rng, self._nested, known)
+        llr = refined_llrs(self, self._nested.encode([broadcast, multicast]), channel, rng, self._nested, known)
         return self.codec.count(payloads[0], self.codec.verdict(self._broadcast_in(llr, known)))
 
     def _broadcast_in(self, llr: Llrs, known: dict[int, Bits] | None) -> Bits:

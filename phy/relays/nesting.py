@@ -43,55 +43,58 @@ class NestingScheme(OverChannel):
 
     @property
     def channel_choice(self) -> Any:
-        """A subclass may have taken the name `channel` for a meaning of its own."""
-        declared = self.declarations().get("channel")
-        return (vars(self)["channel"] if declared and declared.is_held else None) or self._usual_channel
-
-    @property
-    def _usual_channel(self) -> str:
-        return "awgn"
-
-    def _trellis_code(self, purpose: str) -> ConvolutionalCode:
-        """The code, for a protocol that cannot do without a trellis."""
-        if isinstance(self.built, ListDecoded):
-            raise ValueError(f"decoder = 'list' does not apply to {purpose}, which decodes two codes together")
-        if not isinstance(self.built, ConvolutionalCode):
-            is_named = isinstance(self.code, str) and self.code[:1].isalpha()
-            shown = checks.brief(self.code if is_named else self.built)
-            raise ValueError(f"{purpose} needs a trellis: code must be one convolutional code, got {shown}")
-        return self.built
+        return given_channel(self) or "awgn"
 
     if TYPE_CHECKING:
         termination: str = ""
         puncture: str | None = None
 
-    def _companion(self, name: str, like: ConvolutionalCode | None = None) -> ConvolutionalCode:
-        """The code that a parameter gives. Generators get the termination, puncturing and precision of `like`."""
-        given = getattr(self, name)
-        if not isinstance(given, str):
-            code = as_code(name, given)
-        elif like is None:
-            code = parsed_code(given, self.termination, self.puncture)
-        else:
-            code = parsed_code(given, like.termination, like.puncture)
-        return code if code.fixed_point else at_precision(code, arithmetic_of(self) if like is None else like.precision)
 
-    def _refined(
-        self, word: Bits, channel: Channel, rng: Rng, nested: NestedCode, known: dict[int, Bits] | None
-    ) -> Llrs:
-        """`transmit`, with any feedback from the joint decoder of the messages that are not known."""
-        if not self.modem.feedback:
-            return self.transmit(word, channel, rng)
-        steps = nested._steps("word", word.shape[-1])
-        offset = nested._word("known", known, steps) if known else np.zeros_like(word)
-        (group,) = nested._groups(known or {})
-        algorithm = self.decoder if self.decoder in ALGORITHMS else "map"
-        heard = evidence(self, word, channel, rng)
+def given_channel(scheme: NestingScheme) -> Any:
+    """The parameter `channel`, or None if a subclass has taken that name for a meaning of its own."""
+    declared = scheme.declarations().get("channel")
+    return vars(scheme)["channel"] if declared and declared.is_held else None
 
-        def decode(llr: Llrs) -> Llrs:
-            return flip(nested._soft_pass(group, flip(llr, offset), {}, algorithm, coded=True, strict=False)[1], offset)
 
-        frames, length = word.shape
-        loop = Loop([together([heard], frames, length), Function(decode, frames, length, None)], [None])
-        loop.run([0, 1] * self.modem.feedback + [0])
-        return loop.extrinsic(0, outward=True)
+def trellis_code(scheme: NestingScheme, purpose: str) -> ConvolutionalCode:
+    """The code, for a protocol that cannot do without a trellis."""
+    if isinstance(scheme.built, ListDecoded):
+        raise ValueError(f"decoder = 'list' does not apply to {purpose}, which decodes two codes together")
+    if not isinstance(scheme.built, ConvolutionalCode):
+        is_named = isinstance(scheme.code, str) and scheme.code[:1].isalpha()
+        shown = checks.brief(scheme.code if is_named else scheme.built)
+        raise ValueError(f"{purpose} needs a trellis: code must be one convolutional code, got {shown}")
+    return scheme.built
+
+
+def companion_code(scheme: NestingScheme, name: str, like: ConvolutionalCode | None = None) -> ConvolutionalCode:
+    """The code that a parameter gives. Generators get the termination, puncturing and precision of `like`."""
+    given = getattr(scheme, name)
+    if not isinstance(given, str):
+        code = as_code(name, given)
+    elif like is None:
+        code = parsed_code(given, scheme.termination, scheme.puncture)
+    else:
+        code = parsed_code(given, like.termination, like.puncture)
+    return code if code.fixed_point else at_precision(code, arithmetic_of(scheme) if like is None else like.precision)
+
+
+def refined_llrs(
+    scheme: NestingScheme, word: Bits, channel: Channel, rng: Rng, nested: NestedCode, known: dict[int, Bits] | None
+) -> Llrs:
+    """`transmit`, with any feedback from the joint decoder of the messages that are not known."""
+    if not scheme.modem.feedback:
+        return scheme.transmit(word, channel, rng)
+    steps = nested._steps("word", word.shape[-1])
+    offset = nested._word("known", known, steps) if known else np.zeros_like(word)
+    (group,) = nested._groups(known or {})
+    algorithm = scheme.decoder if scheme.decoder in ALGORITHMS else "map"
+    heard = evidence(scheme, word, channel, rng)
+
+    def decode(llr: Llrs) -> Llrs:
+        return flip(nested._soft_pass(group, flip(llr, offset), {}, algorithm, coded=True, strict=False)[1], offset)
+
+    frames, length = word.shape
+    loop = Loop([together([heard], frames, length), Function(decode, frames, length, None)], [None])
+    loop.run([0, 1] * scheme.modem.feedback + [0])
+    return loop.extrinsic(0, outward=True)

@@ -4,11 +4,32 @@ import numpy as np
 
 from ..code import Code
 from ..interleavers.named import named_interleaver
-from ..redundancy import RateMatchedCode, by_importance, split
+from ..redundancy import RateMatchedCode, by_importance, split, with_increments
+from ..scheme.scheme import Scheme
 from ..trellis.code import at_precision
-from ..trellis.convolutional import ConvolutionalCode, unchecked_code
+from ..trellis.convolutional import ConvolutionalCode, soft_algorithm, unchecked_code
 from ..trellis.generators import mirrored
+from ..trellis.siso import ALGORITHMS
 from ..turbo.parallel import ParallelCode
+
+
+def for_cooperation(scheme: Scheme, level: float | None) -> RateMatchedCode:
+    """A code whose first transmission is the source's, and whose later ones are the relays'."""
+    code = scheme.built
+    size = scheme.codec.packet_bits
+    if level is not None:
+        return by_level(code, size, level)
+    if held_back := with_increments(code, size):
+        return held_back
+    if isinstance(code, ParallelCode):
+        return split(code, size, code._from_second)
+    if type(code) is not ConvolutionalCode or code.polynomials.minimal:
+        return by_level(code, size, None)
+    if any(row.is_recursive for row in code.polynomials.rows):
+        return distributed_turbo(
+            code, size, scheme.iterations, scheme.decoder if scheme.decoder in ALGORITHMS else soft_algorithm(code)
+        )
+    return with_mirror_image(code, size)
 
 
 def by_level(code: Code, message_bits: int, level: float | None) -> RateMatchedCode:
@@ -25,7 +46,7 @@ def by_level(code: Code, message_bits: int, level: float | None) -> RateMatchedC
 
 
 def with_mirror_image(code: ConvolutionalCode, message_bits: int) -> RateMatchedCode:
-    """The relay encodes with the generators reversed in time, which are as good alone and make one code with them."""
+    """The relay encodes with the time-reversed generators. Both words together form a code of half the rate."""
     rows = [
         row._replace(forward=row.forward + tuple(mirrored(taps, row.memory + 1) for taps in row.forward))
         for row in code.polynomials.rows

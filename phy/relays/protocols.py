@@ -206,7 +206,7 @@ class Nested(Protocol):
         self._local_bits = self.slot_bits
         self.slot_bits = self._nested.length(packet_bits)
         self._iterations = iterations
-        self._last: tuple[Bits, Array, Llrs] | None = None  # the estimate, whether it passed, its direct extrinsics
+        self._last: tuple[Bits, Array, Llrs] | None = None  # The last estimate, its CRC check and its extrinsics.
 
     def _relay_word(self, packet: Bits, used: Array) -> Bits:
         return self._nested._word("packet", {1: _only(packet, used)}, self.packet_bits // self.code.inputs)
@@ -227,21 +227,21 @@ class Nested(Protocol):
         shape = len(llr), self.packet_bits
         last, passed, about_last = self._last or (np.zeros(shape, np.uint8), ~helping, np.zeros(shape, np.float32))
         llr = flip(llr, self._relay_word(last, helping & passed))
-        tangled = helping & ~passed
+        uncancelled = helping & ~passed
         from_next = np.zeros(shape, np.float32)
 
         def own_slot(rows: Array) -> Llrs:
             found = np.empty((len(rows), self.packet_bits), np.float32)
-            mixed = tangled[rows]
+            mixed = uncancelled[rows]
             if len(clean := rows[~mixed]):
                 found[~mixed] = self._local(llr[clean], from_next[clean])
             if len(both := rows[mixed]):
                 found[mixed] = self._joint(llr[both], {0: from_next[both], 1: about_last[both]}, 0)
             return found
 
-        # Decoding the few tangled rows twice costs less than copying out all the others.
+        # Decoding the few uncancelled rows twice costs less than copying out all the others.
         from_own = self._local(llr, None)
-        from_own[tangled] = own_slot(np.flatnonzero(tangled))
+        from_own[uncancelled] = own_slot(np.flatnonzero(uncancelled))
         estimate = guesses.from_posteriors(from_own, self.crc)
         passed = self.crc.check(estimate)
         rows = np.flatnonzero(helped & ~passed)

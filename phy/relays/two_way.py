@@ -105,7 +105,7 @@ class TwoWay(OverHops):
     def _uplinks(self, frames: int, rng: np.random.Generator) -> tuple[Hop, Array]:
         """A's link and B's complex fade, when both send at once.
 
-        The phase is removed from A's signal. Fading leaves that of B's at random, and without it the two are aligned.
+        The relay locks to A's phase. B's relative phase is uniform under fading, and zero without it.
         """
         from_a, from_b = self._hops(frames, rng)
         if self.channel_model.fades is None:
