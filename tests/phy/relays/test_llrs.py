@@ -1,5 +1,7 @@
 """The LLRs that reach a decoder. Error rates of uncoded bits hide their scale, which a code would feel."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import assert_rate
@@ -7,12 +9,12 @@ from scipy import special
 
 from softhop import phy
 from softhop.phy.modem.observation import Observation
-from softhop.phy.relays import Duplex, Relay, TwoWay, calibration, forwarding
-from softhop.phy.scheme.combining import Copies
-from softhop.phy.scheme.hops import Hop
+from softhop.phy.relays import Duplex, Relay, TwoWay
 
 #: Too small to matter, but it takes a receiver off the paths that are kept for ideal ones.
 GENERAL = {"snr_mismatch_db": 1e-9}
+#: The destination receives only the relay, and neither hop adds noise that matters.
+CLEAN = {"channel": "awgn", "direct_link": False, "source_relay_esn0_db": 90, "relay_destination_esn0_db": 90}
 
 
 class Watched(phy.Uncoded):
@@ -74,8 +76,37 @@ def test_amplify_and_forward_in_known_fades(rng, gain, modulation, receiver):
     assert_gaussian(code.heard[-1], code.sent[-1], total / (1 if modulation == "bpsk" else 2))
 
 
-def steady(snr, fade, frames):
-    return Hop(np.full((frames, 1), snr, np.float32), np.full((frames, 1), fade, np.float32))
+def spy(model, beliefs=None):
+    """A subclass that keeps the symbols that it sends, the observations that it demaps, and their LLRs.
+
+    Any `beliefs` replace the relay's a posteriori LLRs, and the demapper is certain of every bit. The LLRs
+    that reach the decoder are then as large as the relay's reliability.
+    """
+    seen = SimpleNamespace(sent=[], observed=[], llrs=[])
+
+    class Spy(model):
+        def observe(self, symbols, channel, rng):
+            seen.sent.append(np.array(symbols))
+            return super().observe(symbols, channel, rng)
+
+        def demap(self, observation, bits=None):
+            seen.observed.append(observation)
+            seen.llrs.append(super().demap(observation, bits))
+            return np.full_like(seen.llrs[-1], 50) if beliefs is not None else seen.llrs[-1]
+
+        def believe(self, llr):
+            return np.asarray(beliefs, np.float32)
+
+    return Spy, seen
+
+
+def soft_relay(rng, beliefs, frames, **values):
+    """The symbols that a relay with these beliefs sends, and the gain, distortion and reliability that it signals."""
+    code = Watched()
+    model, seen = spy(Relay, beliefs)
+    model(protocol="soft", code=code, **CLEAN, **values).simulate(rng, frames)
+    _, distortion, gain = seen.observed[-1]
+    return seen.sent[-1], gain[:, 0], distortion[:, 0], code.heard[-1][:, 0]
 
 
 @pytest.mark.parametrize("receiver", [{}, GENERAL])
@@ -109,117 +140,146 @@ def test_the_relays_llrs_of_a_sum_of_unequal_signals(rng, values):
 
 
 def test_the_phase_between_two_faded_signals_is_uniform(rng):
-    _, fade = TwoWay(protocol="physical", bits=8)._uplinks(20_000, rng)
-    turns = fade / np.abs(fade)
-    assert np.abs([turns.mean(), (turns**2).mean()]).max() < 4 / np.sqrt(20_000)
+    code = Watched()
+    model, seen = spy(TwoWay)
+    channel = in_turn(5000, 1, 1, 1, 1)
+    model(protocol="analog", code=code, bits=1, channel=channel, esn0_db=80, **GENERAL).simulate(rng, 5000)
+    a, b = 1 - 2.0 * code.sent[-1]
+    turns = (np.sqrt(2) * seen.sent[-1] - a) * b
+    assert np.abs(turns) == pytest.approx(1, abs=0.01)
+    assert np.abs([turns.mean(), (turns**2).mean()]).max() < 4 / np.sqrt(5000)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "16qam"])
-def test_a_soft_relay_states_its_gain_distortion_and_reliability(rng, monkeypatch, modulation):
-    """With true and independent beliefs, what it states is what its symbols show against the right ones."""
-    passed = []
-    monkeypatch.setattr(forwarding, "_distorted", lambda _, *given: passed.extend(given) or np.zeros((1, 80_000)))
-    code = Watched()
-    model = Relay(protocol="soft", code=code, bits=80_000, modulation=modulation, channel="awgn", esn0_db=-10)
-    beliefs = []
-    monkeypatch.setattr(
-        Relay, "believe", lambda *_: beliefs.append(phy.Awgn(-3).transmit(code.sent[-1], rng)) or beliefs[0]
-    )
-    model.simulate(rng, 1)
-    symbols, _, fidelity, _ = passed
-    true = model.modulate(code.sent[-1])
-    gain = np.mean(symbols * true.conj()).real
+def test_a_soft_relay_signals_its_gain_distortion_and_reliability(rng, modulation):
+    """With true and independent beliefs, what it signals is what its symbols show against the right ones."""
+    word = rng.integers(0, 2, (1, 80_000))
+    beliefs = phy.Awgn(-3).transmit(word, rng)
+    symbols, gain, distortion, reliability = soft_relay(rng, beliefs, 1, bits=80_000, modulation=modulation)
+    true = Relay(code="uncoded", modulation=modulation).modulate(word)
+    expected = np.mean(symbols * true.conj()).real
     assert np.mean(np.abs(symbols) ** 2) == pytest.approx(1, abs=1e-4)
-    assert fidelity.gain == pytest.approx(gain, abs=0.02)
-    assert fidelity.distortion == pytest.approx((1 - gain**2) / (1 if modulation == "bpsk" else 2), abs=0.02)
-    assert special.expit(-fidelity.reliability) == pytest.approx(np.mean((beliefs[0] < 0) != code.sent[-1]), abs=0.006)
+    assert gain == pytest.approx(expected, abs=0.02)
+    assert distortion == pytest.approx((1 - expected**2) / (1 if modulation == "bpsk" else 2), abs=0.02)
+    assert special.expit(-reliability) == pytest.approx(np.mean((beliefs < 0) != word), abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("modulation", "dimensions"),
+    [("16qam", 2), ("8psk", 2), (phy.Modulation([-3, -1, 3, 1]), 1), (phy.Modulation([1, 1j, -1, -1j]), 2)],
+    ids=str,
+)
+def test_soft_symbols_against_a_sum_over_the_points(rng, modulation, dimensions):
+    mapper = Relay(modulation=modulation).mapper
+    width = mapper.bits_per_symbol
+    llr = rng.normal(0, 2, (5, width))
+    weights = special.softmax(-llr @ (np.arange(2**width) >> np.arange(width)[::-1, None] & 1), axis=1)
+    means = weights @ mapper.points
+    power = np.mean(np.abs(means) ** 2)
+    share = power / np.mean(weights @ np.abs(mapper.points) ** 2)
+    symbols, gain, distortion, _ = soft_relay(rng, llr.reshape(1, -1), 1, bits=llr.size, modulation=mapper)
+    assert symbols[0] == pytest.approx(means / np.sqrt(power), abs=1e-5)
+    assert [*gain, *distortion] == pytest.approx([share / np.sqrt(power), (1 - share) / dimensions], abs=1e-5)
+
+
+def relayed(rng, protocol, frames, code=None, model=Relay, **values):
+    """The words that the source sends, and the destination's LLRs, which come from the relays alone."""
+    code = code or Watched()
+    scheme = model(protocol=protocol, code=code, **CLEAN | {"bits": 512} | values)
+    code.sent.clear()
+    scheme.simulate(rng, frames)
+    return code.sent[0], code.heard[-1]
 
 
 def test_a_destination_allows_for_a_relays_gain_and_distortion(rng):
-    model = Relay(code="uncoded", bits=40_000)
-    bits = rng.integers(0, 2, (1, 40_000))
-    symbols = (0.6 * (1 - 2 * bits) + rng.normal(0, 0.8, bits.shape)).astype(np.float32)
-    fidelity = calibration.Fidelity(*np.reshape([0.6, 0.64, np.inf], (3, 1, 1)))
-    llr = forwarding._distorted(model, symbols, steady(2, 1.7, 1), fidelity, rng)
-    assert_gaussian(llr, bits, 0.6**2 / (2 * 0.64 + 1 / (2 * 1.7**2)))
+    def noisy(_, heard):
+        return 0.6 * heard.received + rng.normal(0, 0.8, heard.received.shape)
+
+    bits, llr = relayed(rng, noisy, 10, bits=4000, relay_destination_esn0_db=db(5))
+    assert_gaussian(llr, bits, 0.6**2 / (2 * 0.64 + 1 / 5))
 
 
 @pytest.mark.parametrize(
     ("modulation", "dimensions"), [("bpsk", 1), (phy.Modulation([0.6 + 0.8j, -0.6 - 0.8j]), 1), ("8psk", 2)], ids=str
 )
 def test_a_linear_relays_output_is_measured_as_it_was_made(rng, modulation, dimensions):
-    model = Relay(code="uncoded", bits=30_000, modulation=modulation)
-    word = rng.integers(0, 2, (1, 30_000))
-    symbols = model.modulate(word)
-    noise = rng.normal(0, 0.3, (*symbols.shape, 2)) @ [1, 1j]
-    if dimensions == 1:  # What lies across the constellation's line does no harm.
-        noise = (noise.real + 3j * noise.imag) * model.mapper.points[0]
-    found = calibration._measured(model, word, (0.4 * symbols + noise).astype(np.complex64))
-    assert found == pytest.approx((0.4, 0.09, 0), rel=0.03)
+    def linear(scheme, heard):
+        noise = rng.normal(0, 0.3, (*heard.received.shape, 2)) @ [1, 1j]
+        if dimensions == 1:  # What lies across the constellation's line does no harm.
+            noise = (noise.real + 3j * noise.imag) * scheme.mapper.points[0]
+        return 0.4 * heard.received + noise
+
+    model, seen = spy(Relay)
+    _, llr = relayed(rng, linear, 1, model=model, bits=3000, modulation=modulation)
+    _, distortion, gain = seen.observed[-1]
+    energy = 0.4**2 + 0.09 * (10 if dimensions == 1 else 2)
+    assert (gain.item(), distortion.item()) == pytest.approx((0.4 / np.sqrt(energy), 0.09 / energy), rel=0.03)
+    assert llr == pytest.approx(seen.llrs[-1], abs=1e-4)
 
 
-@pytest.mark.parametrize(("flipped", "is_explained"), [(0.19, False), (0.21, True)])
-def test_errors_that_the_distortion_does_not_explain_are_counted(rng, flipped, is_explained):
-    """The LLRs of such a Gaussian model foresee 12% and 15% of errors, and half as many again are let pass."""
-    model = Relay(code="uncoded", bits=1000)
-    word = rng.integers(0, 2, (1, 1000))
-    output = model.modulate(word ^ (np.arange(1000) < 1000 * flipped)).astype(np.complex64)
-    expected = 1 - 2 * flipped, 4 * flipped * (1 - flipped), 0 if is_explained else flipped
-    assert calibration._measured(model, word, output) == pytest.approx(expected, rel=1e-4)
+@pytest.mark.parametrize(("flipped", "is_explained"), [(0.05, False), (0.3, True)])
+def test_errors_that_the_distortion_does_not_explain_limit_the_llrs(rng, flipped, is_explained):
+    """A Gaussian model of such a relay foresees 0.008% and 28% of errors."""
+    signs = np.where(np.arange(1000) < 1000 * flipped, -1, 1)
+    _, llr = relayed(rng, lambda _, heard: heard.received * signs, 1, bits=1000)
+    gain = 1 - 2 * flipped
+    sureness = np.tanh(gain / (1 - gain**2)) * (1 if is_explained else gain)
+    assert np.abs(llr) == pytest.approx(2 * np.arctanh(sureness), rel=1e-3)
 
 
-def erring(seen):
-    """A hard relay that has the share 0.4 / (1 + snr) of its bits wrong."""
-
-    def relay(packet, word, hop, rng):
-        seen.append((word.size, hop.power[0, 0]))
-        return word ^ (np.arange(word.size).reshape(word.shape) < round(0.4 / (1 + hop.power[0, 0]) * word.size))
-
-    return relay
+def log_odds(snr):
+    """That a bit of BPSK is right."""
+    return np.log(2 / special.erfc(np.sqrt(snr)) - 1)
 
 
-def test_a_relay_in_block_fading_is_calibrated_by_the_snr_of_its_fade():
-    seen = []
-    found = calibration.Calibration(Relay(code="uncoded", bits=512), erring(seen), np.array([3.0]), is_hard=True)
-    sizes, powers = np.transpose(seen)
-    assert set(sizes) == {2**15}
-    assert db(powers) == pytest.approx(np.arange(-24, 46, 1.5), abs=1e-4)
-    at = np.array([[0.05], [2], [40]])
-    fidelity = found.at(Hop(np.full((3, 1), 8.0), np.sqrt(at / 8)))
-    assert special.expit(-fidelity.reliability) == pytest.approx(0.4 / (1 + at), rel=0.01)
-    assert (fidelity.gain.tolist(), fidelity.distortion.tolist()) == ([[1]] * 3, [[0]] * 3)
-    # Past 31.5 dB fewer than 8 errors are met, and the log odds then grow as the SNR does.
-    far = found.at(Hop(10 ** (np.array([[33], [36.0]]) / 10), np.ones((2, 1)))).reliability[:, 0]
-    assert far == pytest.approx(np.log(2**15 / 8) * np.array([1, 10**0.3]))
+def reliability_in_a_fade(rng, snr, code=None):
+    channel = in_turn(20, 1, np.sqrt(snr / 8), 1)
+    return np.abs(relayed(rng, "decode", 20, code, channel=channel, source_relay_esn0_db=db(8))[1])
 
 
-def test_a_relay_without_block_fading_is_calibrated_at_its_links_means():
-    seen = []
-    model = Relay(code="uncoded", bits=512, channel="awgn")
-    found = calibration.Calibration(model, erring(seen), np.array([3e9, 1, 3e9]), is_hard=True)
-    assert seen == [(2**19, 1), (2**19, 3e9)]
-    assert found.at(Hop(np.array([[1.0], [3e9]]), np.full((2, 1), 9))).reliability[:, 0] == pytest.approx(
-        [np.log(4), 1e6], rel=1e-4
+@pytest.mark.parametrize("snr", [0.05, 2])
+def test_a_relay_in_block_fading_is_believed_by_the_snr_of_its_fade(rng, snr):
+    assert reliability_in_a_fade(rng, snr).mean() == pytest.approx(log_odds(snr), abs=0.15)
+
+
+def test_a_relays_reliability_grows_with_the_snr_where_errors_are_too_rare_to_count(rng):
+    near, far = (reliability_in_a_fade(rng, snr).mean() for snr in (20, 60))
+    assert near == pytest.approx(log_odds(20), rel=0.2)
+    assert far / near == pytest.approx(3, rel=0.03)
+
+
+def test_without_block_fading_each_relay_is_believed_by_its_links_mean(rng):
+    links = {"relays": 2, "source_relay_esn0_db": 0}
+    first, second = (
+        np.abs(relayed(rng, "decode", 1, link_esn0_db=f"s>r2=30; r{unheard}>d=-100", **links)[1]) for unheard in (2, 1)
     )
+    assert first == pytest.approx(log_odds(1), abs=0.03)
+    assert second.min() > 100
 
 
-def test_a_relay_that_is_worse_than_a_guess_is_not_believed():
-    model = Relay(code="uncoded", bits=512, channel="awgn")
-    found = calibration.Calibration(model, lambda packet, word, *_: 1 - word, np.ones(1), is_hard=True)
-    assert found.at(steady(1, 1, 1)).reliability == 0
+class Erring(Watched):
+    """Its decoder inverts the first so many bits."""
+
+    def __init__(self, inverted):
+        super().__init__()
+        self.inverted = inverted
+
+    def decode(self, llr):
+        return super().decode(llr) ^ (np.arange(llr.shape[-1]) < self.inverted)
 
 
-@pytest.mark.parametrize(("silent", "expected"), [(slice(None, None, 2), 0.5), (slice(None), 1)])
-def test_a_relay_is_measured_only_on_what_it_sends(silent, expected):
-    model = Relay(code="uncoded", bits=512, channel="awgn")
+def test_a_relay_that_is_worse_than_a_guess_is_not_believed(rng):
+    assert relayed(rng, "decode", 1, Erring(512))[1] == pytest.approx(0, abs=1e-6)
 
-    def relay(packet, word, hop, rng):
-        output = 0.5 * model.modulate(word).astype(np.complex64)
-        output[silent] = 0
-        return output
 
-    found = calibration.Calibration(model, relay, np.ones(1), is_hard=False).at(steady(1, 1, 1))
-    assert np.ravel(found) == pytest.approx([expected, 0, 1e6], abs=1e-6)
+def test_a_relay_is_measured_only_on_what_it_sends(rng):
+    def every_other(_, heard):
+        return 0.5 * heard.received * (np.arange(len(heard.received)) % 2)[:, None]
+
+    bits, llr = relayed(rng, every_other, 40, relay_destination_esn0_db=db(3))
+    assert_gaussian(llr[1::2], bits[1::2], 3)
+    assert not llr[::2].any()
+    assert not relayed(rng, lambda _, heard: 0 * heard.received, 2)[1].any()
 
 
 def test_a_frame_with_some_empty_symbols_is_still_sent(rng):
@@ -229,17 +289,25 @@ def test_a_frame_with_some_empty_symbols_is_still_sent(rng):
     assert model.simulate(rng, 8).measures["cooperation"].all()
 
 
-def test_copies_of_other_widths_and_kinds_add_up():
+def test_copies_of_other_widths_and_kinds_add_up(rng):
     """A steady real gain comes first, and then complex ones that change from symbol to symbol."""
-    model = Relay(code="uncoded", bits=4, modulation="16qam")
-    copies = Copies(model, np.zeros((2, 4), np.uint8), None)
-    first = Observation(np.array([[1.0, 2], [3, 4]], np.float32), np.array(0.5), np.full((2, 1), 2, np.float32))
-    second = Observation(np.array([[1j, 1 + 1j]], np.complex64), np.array(0.25), np.array([[1j, 3]], np.complex64))
-    copies.add(first)
-    copies.add(second, np.array([1]))
-    received, variance, gain = copies._combined()
-    assert (received * gain / variance).tolist() == [pytest.approx([4, 8]), pytest.approx([16, 28 + 12j])]
-    assert (gain**2 / variance).tolist() == [pytest.approx([8, 8]), pytest.approx([12, 44])]
+    copies = [
+        Observation(np.array([[3, 4]], np.float32), np.array(0.5), np.full((1, 1), 2, np.float32)),
+        Observation(np.array([[1j, 1 + 1j]], np.complex64), np.array(0.25), np.array([[1j, 3]], np.complex64)),
+    ]
+
+    class Scripted(Relay):
+        def transmit(self, word, channel, rng):
+            return 9 - 18 * word.astype(np.float32)
+
+        def observe(self, symbols, channel, rng):
+            return copies.pop(0)
+
+    model, seen = spy(Scripted)
+    model(protocol="decode", trust=True, code="uncoded", bits=8, modulation="16qam", **GENERAL).simulate(rng, 1)
+    received, variance, gain = seen.observed[-1]
+    assert (received * gain / variance)[0] == pytest.approx([16, 28 + 12j])
+    assert (gain**2 / variance)[0] == pytest.approx([12, 44])
 
 
 @pytest.mark.parametrize("receiver", [{}, GENERAL])
@@ -250,15 +318,18 @@ def test_a_destination_that_hears_nothing_has_llrs_of_zero(rng, receiver):
     assert not outcome.measures["cooperation"].any() and not code.heard[-1].any()
 
 
-@pytest.mark.parametrize(("ebn0_db", "errors"), [(40, 0.5), (-1, None)])
-def test_the_joint_detectors_prior_is_the_relays_error_rate(monkeypatch, ebn0_db, errors):
-    monkeypatch.setattr("softhop.phy.relays.duplex._CALIBRATION_BITS", 19_950)
-    model = Duplex(scheme="joint", code="1, 1", termination="truncated", bits=100, a_to_relay_db=ebn0_db)
-    share = special.expit(-model._error_prior)
-    if errors:
-        assert share == pytest.approx(errors / 20_001)
-    else:
-        assert share == pytest.approx(special.erfc(10**-0.05) / 2, abs=4 * np.sqrt(0.1 / 20_000))
+@pytest.mark.parametrize(("ebn0_db", "doubts"), [(-1, log_odds(10**-0.1) + np.array([-0.05, 0.05])), (40, [9, 30])])
+def test_the_joint_detectors_prior_is_the_relays_error_rate(rng, ebn0_db, doubts):
+    """The broadcast is (a + b, a). False evidence of an error in a spoils b once it outweighs the prior."""
+    sizes = [20, 20, np.tile(np.column_stack([[60, 60], np.negative(doubts)]), 100)]
+
+    class Scripted(Duplex):
+        def transmit(self, word, channel, rng):
+            return (1 - 2.0 * word) * sizes.pop(0) if len(word) == 2 else super().transmit(word, channel, rng)
+
+    codes = {"code": "1, 1", "b_code": "1, 0", "termination": "truncated", "decoder": "log-map"}
+    outcome = Scripted(scheme="joint", bits=100, a_to_relay_db=ebn0_db, **codes).simulate(rng, 2)
+    assert outcome.bit_errors.tolist() == [0, 100]
 
 
 @pytest.mark.parametrize("channel", ["awgn", "block-rayleigh"])
@@ -272,34 +343,27 @@ def test_physical_layer_coding_of_bpsk_errs_alike_on_its_fast_path(channel):
 
 
 def test_each_frame_has_its_own_estimate_of_the_second_signals_gain(rng):
-    model = TwoWay(protocol="analog", code="uncoded", bits=4, channel="awgn", estimation_error=0.09, b_link_db=6)
-    _, (_, second) = model._superposed(np.ones((2, 4000, 4), np.float32), rng)
+    class Noiseless(TwoWay):
+        def observe(self, symbols, channel, rng):
+            return Observation(symbols.astype(np.complex64), np.array(1e-9), None)
+
+    model, seen = spy(Noiseless)
+    values = {"code": "uncoded", "bits": 4, "channel": "awgn", "estimation_error": 0.09, "b_link_db": 6}
+    model(protocol="analog", **values).simulate(rng, 4000)
+    scaled = seen.observed[-2].gain  # The relay scales a gain g by 1 / sqrt(1 + |g|^2).
+    second = scaled / np.sqrt(1 - np.abs(scaled) ** 2)
     assert (second.shape, second.mean(), second.std()) == ((4000, 1), *[pytest.approx(x, abs=0.04) for x in (2, 0.6)])
 
 
-def test_a_soft_relays_share_is_of_the_energy_that_its_frame_has(rng, monkeypatch):
+def test_a_soft_relays_share_is_of_the_energy_that_its_frame_has(rng):
     """A frame of only the inner points of 16-QAM, known for sure, is scaled up by the root of 5 without distortion."""
-    stated = []
-    monkeypatch.setattr(forwarding, "_distorted", lambda _, *given: stated.append(given[2]) or np.zeros((1, 40)))
-    model = Relay(protocol="soft", code="uncoded", bits=40, modulation="16qam")
-    inner = np.abs(model.mapper.points).argmin() >> np.arange(4)[::-1] & 1
-    monkeypatch.setattr(Relay, "believe", lambda *_: np.tile(60 - 120 * inner, (1, 10)).astype(np.float32))
-    model.simulate(rng, 1)
-    assert np.ravel(stated[0]) == pytest.approx([np.sqrt(5), 0, np.inf], abs=1e-5)
+    inner = np.abs(phy.Modulation("16qam").points).argmin() >> np.arange(4)[::-1] & 1
+    _, *signalled = soft_relay(rng, np.tile(60 - 120 * inner, (1, 10)), 1, bits=40, modulation="16qam")
+    assert np.ravel(signalled) == pytest.approx([np.sqrt(5), 0, 50], abs=1e-5)
 
 
-def test_a_constellation_with_some_real_points_has_two_dimensions():
-    assert calibration.dimensions(Relay(modulation=phy.Modulation([1, 1j, -1, -1j]))) == 2
-
-
-def test_a_relay_that_errs_at_every_level_is_not_extrapolated():
-    found = calibration.Calibration(
-        Relay(code="uncoded", bits=512),
-        lambda packet, word, *_: word ^ (np.arange(512) < 128),
-        np.ones(1),
-        is_hard=True,
-    )
-    assert found.at(steady(1e9, 1, 1)).reliability == pytest.approx(np.log(3))
+def test_a_relay_that_errs_at_every_snr_is_never_believed_more(rng):
+    assert reliability_in_a_fade(rng, 1e9, Erring(128)) == pytest.approx(np.log(3), rel=1e-4)
 
 
 def test_a_trusted_relays_wrong_packets_reach_their_own_frames(rng):
@@ -320,13 +384,10 @@ def test_a_relay_is_silent_about_a_packet_that_fails_its_crc(rng):
     assert 5 < helped.sum() < 25
 
 
-def test_a_soft_relay_states_each_frames_own_figures(rng, monkeypatch):
-    stated = []
-    monkeypatch.setattr(forwarding, "_distorted", lambda _, *given: stated.append(given[2]) or np.zeros((2, 4)))
-    monkeypatch.setattr(Relay, "believe", lambda *_: np.array([[1, -1, 1, 1], [3, 3, -3, 3]], np.float32))
-    Relay(protocol="soft", code="uncoded", bits=4).simulate(rng, 2)
+def test_a_soft_relay_signals_each_frames_own_figures(rng):
+    _, *signalled = soft_relay(rng, [[1, -1, 1, 1], [3, 3, -3, 3]], 2, bits=4)
     means = np.tanh([0.5, 1.5])
-    assert np.ravel(stated[0]) == pytest.approx([*means, *(1 - means**2), 1, 3], rel=1e-5)
+    assert np.ravel(signalled) == pytest.approx([*means, *(1 - means**2), 1, 3], rel=1e-4)
 
 
 @pytest.mark.parametrize("receiver", [{}, {"taps": "1 0.01", "feedback": 1}])

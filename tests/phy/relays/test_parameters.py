@@ -132,31 +132,38 @@ def test_by_default_a_relay_sends_half_of_the_parity():
         parts.by_level(phy.ConvolutionalCode("5, 7", "truncated"), 10, 0.01)
 
 
+def coded_cooperation(rng, code):
+    """A packet, the word that the source sends of it, and the word that the relay does."""
+    words = []
+
+    class Spy(Relay):
+        def transmit(self, word, channel, rng):
+            words.append(word[0].tolist())
+            return super().transmit(word, channel, rng)
+
+    Spy(**CODED, code=code, channel="awgn", esn0_db=20).simulate(rng, 1)
+    return phy.ConvolutionalCode(code).decode(1 - 2.0 * np.array(words[0])), words[0], words[-1]
+
+
 def test_a_relay_sends_the_mirror_image_of_a_feedforward_code(rng):
-    message = rng.integers(0, 2, 40)
-    found = Relay(**CODED, code="23, 35, 06")._parts
-    whole = found.mother.encode(message)
-    for sending, generators in enumerate(("23, 35, 06", "31, 27, 14")):
-        assert whole[found.positions(sending)].tolist() == phy.ConvolutionalCode(generators).encode(message).tolist()
+    message, *words = coded_cooperation(rng, "23, 35, 06")
+    assert words == [phy.ConvolutionalCode(code).encode(message).tolist() for code in ("23, 35, 06", "31, 27, 14")]
 
 
 def test_a_relay_sends_a_recursive_codes_word_of_the_interleaved_message(rng):
-    message = rng.integers(0, 2, 40)
     code = phy.ConvolutionalCode("1, 15/13")
-    found = Relay(**CODED, code="1, 15/13")._parts
-    first, second = (found.mother.encode(message)[found.positions(sending)] for sending in range(2))
+    message, first, second = coded_cooperation(rng, "1, 15/13")
     other = code.encode(phy.Interleaver.random(40).interleave(message))
-    assert first.tolist() == code.encode(message).tolist()
-    assert second.tolist() == [*np.column_stack([message, other[1:80:2]]).ravel(), *other[80:]]
+    assert first == code.encode(message).tolist()
+    assert second == [*np.column_stack([message, other[1:80:2]]).ravel(), *other[80:]]
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    ("code", "kind"),
-    [("1, 0, 5/7; 0, 1, 3", phy.ParallelCode), ("minimal(1, 0, 13/15; 0, 1, 17/15)", phy.ConvolutionalCode)],
+    ("code", "is_turbo"), [("1, 0, 5/7; 0, 1, 3", True), ("minimal(1, 0, 13/15; 0, 1, 17/15)", False)]
 )
-def test_which_codes_become_turbo_codes(code, kind):
-    assert isinstance(Relay(**CODED, code=code)._parts.mother, kind)
+def test_which_codes_become_turbo_codes(code, is_turbo):
+    assert ("iterations" not in Relay(**CODED, code=code).unused()) == is_turbo
 
 
 def test_a_source_that_is_alone_sends_its_second_part_in_fresh_fades(rng):
@@ -204,7 +211,15 @@ def test_the_outage_of_coded_cooperation_without_a_direct_link():
     assert model.reference()["fer_outage_bound"] == pytest.approx(expected)
 
 
-def test_each_link_may_be_named():
-    budget = Relay(relays=3, esn0_db=0, path_loss=0, link_esn0_db="S>R2 = 10; r3>d=20")._budget
-    assert (budget.up.tolist(), budget.down.tolist()) == ([1, 10, 1], [1, 1, 100])
+def test_each_link_may_be_named(rng):
+    snrs = []
+
+    class Spy(Relay):
+        def observe(self, symbols, channel, rng):
+            snrs.append(np.max(0.5 / channel.noise_variance))
+            return super().observe(symbols, channel, rng)
+
+    links = {"esn0_db": 0, "path_loss": 0, "link_esn0_db": "S>R2 = 10; r3>d=20"}
+    Spy(relays=3, bits=8, snr_mismatch_db=1e-9, **links).simulate(rng, 1)
+    assert (snrs[1::2], snrs[2::2]) == (pytest.approx([1, 10, 1]), pytest.approx([1, 1, 100]))
     assert [Relay(position=end).position for end in (1e-6, 1 - 1e-6)] == [1e-6, 1 - 1e-6]

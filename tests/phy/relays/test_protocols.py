@@ -4,12 +4,10 @@ import numpy as np
 import oracles
 import pytest
 from helpers import assert_estimate, assert_rate
-from scipy import integrate
 
 from softhop import phy, sim
 from softhop.phy.limits.information import bpsk_capacity
-from softhop.phy.relays import Cooperative, Harq, Relay, cooperative, outage, protocols
-from softhop.phy.sampling.fades import DeepFades
+from softhop.phy.relays import Cooperative, Harq, Relay, outage, protocols
 
 CRC = phy.Crc("0b1011")
 LOCAL = phy.ConvolutionalCode("1, 13/15, 17/15")
@@ -17,16 +15,21 @@ RELAYED = phy.ConvolutionalCode("02/15, 07/15, 1")
 YES, NO = np.ones(1, bool), np.zeros(1, bool)
 
 
+def given_away(protocol, rng):
+    """The bits of a slot that depend on the partner's packet."""
+    overheard = rng.integers(0, 2, (64, protocol.packet_bits), np.uint8)
+    return protocol.send(np.zeros_like(overheard), overheard, np.ones(64, bool)).any(axis=0)
+
+
 @pytest.mark.parametrize(("level", "by_output"), [(0.25, [0, 0, 0.75]), (0.5, [0, 0.5, 1]), (0.75, [0.25, 1, 1])])
-def test_time_division_gives_away_whole_outputs_and_evenly_spread_steps(level, by_output):
-    protocol = protocols.TimeDivision(LOCAL, CRC, 37, "map", level)
-    assert protocol._second.reshape(10, 4, 3).mean(axis=1).tolist() == [by_output] * 10
+def test_time_division_gives_away_whole_outputs_and_evenly_spread_steps(rng, level, by_output):
+    second = given_away(protocols.TimeDivision(LOCAL, CRC, 37, "map", level), rng)
+    assert second.reshape(10, 4, 3).mean(axis=1).tolist() == [by_output] * 10
 
 
-def test_time_division_of_a_punctured_code_keeps_the_message():
+def test_time_division_of_a_punctured_code_keeps_the_message(rng):
     code = phy.ConvolutionalCode("1, 13/15, 17/15", "truncated", "11; 10; 01")
-    second = protocols.TimeDivision(code, CRC, 40, "map", 0.5)._second
-    assert second.tolist() == [False, True] * 40
+    assert given_away(protocols.TimeDivision(code, CRC, 40, "map", 0.5), rng).tolist() == [False, True] * 40
 
 
 def test_a_third_partner_overhears_as_the_second_does_by_default():
@@ -37,23 +40,31 @@ def test_a_third_partner_overhears_as_the_second_does_by_default():
     assert Echo(LOCAL, CRC, 8, "map").overhear_unaided(1, 2, 3) == (1, 2, 3)
 
 
-def test_a_partner_cancels_only_a_copy_that_it_can_trust():
+@pytest.mark.parametrize("cancels", [True, False])
+def test_a_partner_cancels_only_a_copy_that_it_can_trust(rng, cancels):
+    """In the second of two chains every overheard packet fails its CRC. The last to listen sent the earlier packet."""
+    calls = []
+
     class Marking(protocols.Direct):
+        cooperates = True
+
         def overhear(self, llr, own, helping):
-            return np.zeros_like(own)
+            calls.append(("aided", len(own)))
+            return np.eye(2, 8, -1, np.uint8)[: len(own)]
 
         def overhear_unaided(self, llr, guess, helping):
-            return np.ones_like(guess)
+            calls.append(("unaided", len(guess)))
+            return np.eye(1, 8, 0, np.uint8)
 
-    protocol = Marking(LOCAL, CRC, 8, "map")
-    copies = np.array([[0] * 8, [0] * 7 + [1]], np.uint8)
+    class Ring(Cooperative):
+        def protocol(self):
+            protocol = Marking(LOCAL, CRC, 8, "map")
+            protocol.cancels = cancels
+            return protocol
 
-    def unaided(sent_last):
-        return cooperative._overheard(protocol, np.zeros((2, 3)), copies, np.ones(2, bool), sent_last)[:, 0].tolist()
-
-    assert (unaided(False), unaided(True)) == ([0, 1], [0, 0])
-    protocol.cancels = False
-    assert unaided(False) == [0, 0]
+    Ring(bits=5, crc=CRC, partners=4, chain=4, warm_up=0).simulate(rng, 2)
+    both, split = [("aided", 2)], [("aided", 1), ("unaided", 1)]
+    assert calls == (both * 3 + (split * 2 + both) * 4 if cancels else both * 5)
 
 
 PACKETS = oracles.all_messages(5)
@@ -112,14 +123,20 @@ def test_a_packet_that_fails_takes_the_next_slots_extrinsics(rng):
         assert nested().deliver(first, NO, second, YES)[0].tolist() == expected
 
 
-def test_iterations_end_once_nothing_moves(rng, monkeypatch):
-    protocol = nested(iterations=50)
-    passes = []
-    joint = protocol._joint
-    monkeypatch.setattr(protocol, "_joint", lambda llr, *rest: passes.append(len(llr)) or joint(llr, *rest))
+def test_iterations_end_once_nothing_moves(rng):
+    checked = []
+
+    class Counting(phy.Crc):
+        def check(self, packet):
+            checked.append(len(packet))
+            return super().check(packet)
+
+    protocol = protocols.Nested(LOCAL, Counting("0b1011"), 5, "map", RELAYED, 1000)
     first, second = rng.normal(0, 0.7, (2, 40, 24)).astype(np.float32)
-    protocol.deliver(first, np.zeros(40, bool), second, np.ones(40, bool))
-    assert 2 < len(passes) < 15 and passes == sorted(passes, reverse=True)
+    estimate = protocol.deliver(first, np.zeros(40, bool), second, np.ones(40, bool))
+    assert not CRC.check(estimate).all()
+    sizes = [size for size in checked if size]
+    assert 2 < len(sizes) < 50 and sizes == sorted(sizes, reverse=True)
 
 
 def test_with_feedback_the_other_packets_bits_have_no_priors():
@@ -167,62 +184,42 @@ def test_a_link_with_its_own_modulation_changes_the_fingerprint():
     assert (Cooperative().fingerprint(), "qpsk" in Quadrature().fingerprint()) == ("", True)
 
 
-def test_a_double_integral_whose_limit_stays_above_zero():
-    """Past an SNR of 40, BPSK's information is full and the limit no longer moves."""
-    expected = integrate.quad(lambda x: np.exp(-x / 30) / 30 * -np.expm1(-(1 + np.exp(-x)) / 2), 0, np.inf)[0]
-    assert outage._both_below(lambda own: 1 + np.exp(-own), np.inf, 30, 2) == pytest.approx(expected)
-    assert outage._both_below(lambda own: 1 + own, np.inf, 0.01, 2) == pytest.approx(1 - np.exp(-0.5) / 1.005)
+def listening(**values):
+    """A model of partners, and the list of channels over which it has sent."""
+    channels = []
 
+    class Spy(Cooperative):
+        def transmit(self, word, channel, rng):
+            channels.append(channel)
+            return super().transmit(word, channel, rng)
 
-@pytest.fixture
-def sampler(monkeypatch):
-    """What a model asks of its deep fades."""
-    asked = {"gains": [], "is_one_link": []}
-    start, gains = DeepFades.__init__, DeepFades.gains
-
-    def started(self, *arguments):
-        asked["is_one_link"].append(arguments[-1])
-        start(self, *arguments)
-
-    def drawn(self, snr, rows, is_deepened=None):
-        asked["gains"].append((snr, is_deepened))
-        return gains(self, snr, rows, is_deepened)
-
-    monkeypatch.setattr(DeepFades, "__init__", started)
-    monkeypatch.setattr(DeepFades, "gains", drawn)
-    return asked
+    return Spy(**values), channels
 
 
 SAMPLED = {"code": "5, 7", "bits": 20, "crc": 16, "sampling": "importance"}
 
 
-@pytest.mark.parametrize(
-    ("model", "values", "is_one_link"),
-    [
-        (Harq, {"rounds": 2}, False),
-        (Harq, {"rounds": 2, "hold": True}, True),
-        (Harq, {"rounds": 1}, True),
-        (Relay, {"protocol": "direct"}, True),
-        (Relay, {}, False),
-        (Cooperative, {"scheme": "direct"}, True),
-        (Cooperative, {"scheme": "time-division"}, False),
-    ],
-)
-def test_the_sampler_is_told_whether_a_trial_has_one_fade(rng, sampler, model, values, is_one_link):
-    model(**SAMPLED, **values).simulate(rng, 2)
-    assert sampler["is_one_link"] == [is_one_link]
+@pytest.mark.parametrize("values", [{"rounds": 1}, {"rounds": 2, "hold": True}])
+def test_trials_with_one_fade_are_sampled_alike(values):
+    harq, direct = (
+        model.simulate(np.random.default_rng(1), 50).weights
+        for model in (Harq(**SAMPLED, **values, esn0_db=20), Relay(**SAMPLED, protocol="direct", esn0_db=20))
+    )
+    assert harq == pytest.approx(direct)
 
 
-def test_the_fades_around_the_counted_packet_are_deepened(rng, sampler):
+def test_the_fades_around_the_counted_packet_are_deepened(rng):
     """Those are both links of its slot and of the one before, and the destination's link in the next."""
-    links = {"a_to_destination_db": 1, "a_to_b_db": 2, "b_to_destination_db": 3, "b_to_a_db": 4}
-    outcome = Cooperative(**SAMPLED, scheme="time-division", warm_up=2, **links).simulate(rng, 40)
-    snrs, deepened = zip(*sampler["gains"], strict=True)
-    assert 10 * np.log10(np.array(snrs) * 76 / 20) == pytest.approx([1, 2, 3, 4, 1, 2, 3, 4, 1, 2])
-    from_b = outcome.measures["lost_from_b"][1]
-    assert 5 < from_b.sum() < 35
-    for trial, is_from_b in zip(np.transpose(deepened), from_b, strict=True):
-        assert np.flatnonzero(trial).tolist() == list(2 * is_from_b + np.arange(2, 7))
+    links = {"a_to_destination_db": 61, "a_to_b_db": 62, "b_to_destination_db": 63, "b_to_a_db": 64}
+    model, channels = listening(**SAMPLED, scheme="time-division", warm_up=2, **links)
+    from_b = model.simulate(rng, 400).measures["lost_from_b"][1]
+    snrs = np.array([np.max(0.5 / channel.noise_variance) for channel in channels[-10:]])
+    assert 10 * np.log10(snrs * 76 / 20) == pytest.approx([61, 62, 63, 64] * 2 + [61, 62])
+    assert 150 < from_b.sum() < 250
+    is_deep = np.hstack([channel.gains((400, 1), rng) for channel in channels[-10:]]) ** 2 < 1e-3
+    for sender in (0, 1):
+        shares = is_deep[from_b == sender].mean(axis=0)
+        assert np.flatnonzero(shares > 0.1).tolist() == list(2 * sender + np.arange(2, 7))
 
 
 @pytest.mark.parametrize(
@@ -251,10 +248,13 @@ def test_sampled_partners_on_unequal_links_agree_with_plain_ones():
         assert_estimate(sampled.estimate(name), value, (high - low) / 3.92)
 
 
-@pytest.mark.parametrize(("rate", "level"), [(0.3, 0.45), (0.45, 0.2)])
-def test_time_division_against_its_markov_chain_and_a_grid_of_fades(rate, level):
-    """A partner who is helping has less of the slot, and is less likely to be heard."""
-    a, b, a_to_b, b_to_a = 1.5, 0.7, 0.6, 0.35
+@pytest.mark.parametrize(("rate", "level", "a"), [(0.3, 0.45, 1.5), (0.45, 0.2, 1.5), (0.7, 0.6, 30)])
+def test_time_division_against_its_markov_chain_and_a_grid_of_fades(rate, level, a):
+    """A partner who is helping has less of the slot, and is less likely to be heard.
+
+    In the last case the first part cannot carry the packet at any SNR.
+    """
+    b, a_to_b, b_to_a = 0.7, 0.6, 0.35
     powers = -np.log1p(-(np.arange(1500) + 0.5) / 1500)
 
     def heard(mean, is_helping):
@@ -274,14 +274,11 @@ def test_time_division_against_its_markov_chain_and_a_grid_of_fades(rate, level)
     assert outage.Fades(a, b, a_to_b, b_to_a).time_division(rate, level) == pytest.approx(expected, abs=1e-3)
 
 
-def test_who_listens_in_a_ring_and_who_has_the_last_packet_for_sure(rng, monkeypatch):
-    """Under a nested code all do, and the last to listen sent that packet. Otherwise only the next partner does."""
-    asked = []
-    monkeypatch.setattr(cooperative, "_overheard", lambda _, llr, copy, helping, is_own: asked.append(is_own) or copy)
-    for scheme, each_slot in (("nested", [False, False, True]), ("time-division", [False])):
-        asked.clear()
-        counts(rng, 1, scheme=scheme, partners=4)
-        assert asked == each_slot * 5
+@pytest.mark.parametrize(("scheme", "listeners"), [("nested", 3), ("time-division", 1)])
+def test_in_a_ring_all_listen_under_a_nested_code_and_otherwise_only_the_next(rng, scheme, listeners):
+    model, channels = listening(scheme=scheme, bits=30, partners=4, chain=4, warm_up=0)
+    model.simulate(rng, 1)
+    assert len(channels) == 5 * (1 + listeners)
 
 
 def test_a_partner_mishears_by_any_wrong_bit(rng):
@@ -290,11 +287,10 @@ def test_a_partner_mishears_by_any_wrong_bit(rng):
     assert_rate(found["undetected_by_partner"].sum(), 8000, 3 / 32)
 
 
-def test_partners_who_do_not_cooperate_need_no_warm_up(rng, monkeypatch):
-    slots = []
-    monkeypatch.setattr(protocols.Direct, "send", lambda self, packet, *_: slots.append(1) or self.code.encode(packet))
-    counts(rng, 1, scheme="direct", warm_up=6, chain=4)
-    assert len(slots) == 5
+def test_partners_who_do_not_cooperate_need_no_warm_up(rng):
+    model, channels = listening(scheme="direct", bits=30, chain=4)
+    model.simulate(rng, 1)
+    assert len(channels) == 5
 
 
 def test_a_relayed_packet_is_interleaved_and_then_encoded(rng):
@@ -303,13 +299,15 @@ def test_a_relayed_packet_is_interleaved_and_then_encoded(rng):
     assert word.tolist() == (LOCAL.encode(own) ^ RELAYED.encode(phy.Interleaver.random(30).interleave(other))).tolist()
 
 
-def test_a_packet_that_the_next_slot_mends_is_known_from_then_on():
-    protocol = nested()
+def test_a_packet_that_the_next_slot_mends_is_known_from_then_on(rng):
     packet = CRC.append(np.array([[1, 0]]))
     wrong = 0.1 - 0.2 * LOCAL.encode(packet ^ np.eye(1, 5, dtype=np.uint8)).astype(np.float32)
-    relayed = 4 - 8 * protocol.send(packet, packet, YES).astype(np.float32)
-    assert protocol.deliver(wrong, NO, relayed, YES).tolist() == packet.tolist()
-    assert protocol._last[1].all()
+    known = (packet == PACKETS).all(axis=1)
+    for later in rng.normal(0, 1.5, (10, 1, 24)).astype(np.float32):
+        protocol = nested()
+        relayed = 4 - 8 * protocol.send(packet, packet, YES).astype(np.float32)
+        assert protocol.deliver(wrong, NO, relayed, YES).tolist() == packet.tolist()
+        assert protocol.deliver(later, YES, later, NO)[0].tolist() == decided(likelihoods(later[0]) @ known)
 
 
 def test_the_first_counted_sender_follows_from_the_warm_up(rng):
@@ -317,7 +315,11 @@ def test_the_first_counted_sender_follows_from_the_warm_up(rng):
     assert [outcome.measures[f"lost_from_{name}"][1][0].argmax() for name in "ab"] == [2, 0]
 
 
-@pytest.mark.parametrize(("values", "links"), [({}, 3), ({"direct_link": False}, 2)])
-def test_only_links_that_are_heard_are_deepened(rng, sampler, values, links):
-    assert not Relay(**SAMPLED, **values).simulate(rng, 2).unseen.any()
-    assert len(sampler["gains"]) == links
+@pytest.mark.parametrize("direct_link", [True, False])
+def test_the_weights_depend_on_the_direct_link_only_if_it_is_heard(direct_link):
+    links = {"direct_link": direct_link, "source_relay_esn0_db": 20, "relay_destination_esn0_db": 25}
+    weak, strong = (
+        Relay(**SAMPLED, **links, esn0_db=esn0_db).simulate(np.random.default_rng(1), 20) for esn0_db in (15, 30)
+    )
+    assert np.allclose(weak.weights, strong.weights) != direct_link
+    assert not weak.unseen.any()

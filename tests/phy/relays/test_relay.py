@@ -6,9 +6,7 @@ from helpers import assert_estimate, assert_rate
 from scipy import integrate, special
 
 from softhop import phy, sim
-from softhop.phy.modem.modulation import symbol_moments
 from softhop.phy.relays import Relay
-from softhop.phy.relays.calibration import Calibration, dimensions
 
 BITS = {"code": "uncoded", "bits": 1}
 #: Too small to matter, but it takes a receiver off the paths that are kept for ideal ones.
@@ -152,17 +150,6 @@ def test_a_relay_that_hears_clearly_is_a_second_copy_and_a_deaf_one_does_no_harm
         ours = run(2000, protocol=protocol, **values, **links)[0]
         plain = run(2000, phy.Ber, **values | {"esn0_db": -4.5 + 10 * np.log10(copies)})[0]
         assert_rate(ours["frame_errors"], 2000, plain["fer"], 2000)
-
-
-@pytest.mark.parametrize("name", ["16qam", "8psk"])
-def test_soft_symbols_against_a_sum_over_the_points(rng, name):
-    mapper = phy.Modulation(name)
-    width = mapper.bits_per_symbol
-    llr = rng.normal(0, 2, (5, width))
-    weights = special.softmax(-llr @ (np.arange(2**width) >> np.arange(width)[::-1, None] & 1), axis=1)
-    means, energies = symbol_moments(mapper, np.tanh(llr / 2).reshape(1, -1))
-    np.testing.assert_allclose(means[0], weights @ mapper.points, atol=1e-5)
-    np.testing.assert_allclose(energies[0], weights @ np.abs(mapper.points) ** 2, atol=1e-5)
 
 
 def test_incremental_relaying_on_awgn():
@@ -342,18 +329,3 @@ def test_soft_forwarding_needs_a_soft_decoder_and_a_function_the_right_shape():
         Relay(protocol="soft", code=Plain())
     with pytest.raises(ValueError, match="the shape of what it heard"):
         run(16, protocol=lambda _, heard: heard.received[:, 1:])
-
-
-def test_a_relays_reliability_grows_with_the_snr_past_the_last_errors_counted():
-    calibration = Calibration.__new__(Calibration)
-    calibration._is_block = True
-    calibration._levels = np.array([1.0, 2.0, 4.0, 8.0, 24.0])
-    found = calibration._reliabilities(np.array([0.2, 0.1, 1e-6, 0, 0]), 10**6)
-    assert found[:2] == pytest.approx(np.log([4, 9]))
-    assert found[2:] / found[2] == pytest.approx([1, 2, 6])
-    assert np.log(1e4) < found[2] < np.log(1e6)
-
-
-@pytest.mark.parametrize(("modulation", "count"), [("bpsk", 1), ("qpsk", 2), (phy.Modulation([-3, -1, 3, 1]), 1)])
-def test_a_soft_relays_distortion_lies_in_the_constellations_dimensions(modulation, count):
-    assert dimensions(Relay(protocol="soft", modulation=modulation)) == count
