@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core import ranges
 from ..code import Code
 from ..crc import Crc
 from ..ldpc.code import LdpcCode
@@ -25,9 +26,11 @@ _SHORT = 32
 
 def _levels_db(values: Values) -> list[float]:
     """The mean SNRs that a point states for its links."""
-    others = ("design_ebn0_db", "snr_mismatch_db", "b_link_db")
+    others = ("design_ebn0_db", "snr_mismatch_db", "b_link_db", "link_esn0_db")
     found = [level for name, level in values.items() if name.endswith("_db") and name not in others and level]
-    return found or [0.0]
+    links = (values.get("link_esn0_db") or "").replace(" ", "").split(";")
+    named = [ranges.parse("link_esn0_db", link.partition("=")[2])[0] for link in links if link.strip()]
+    return [*(found or [0.0]), *named]
 
 
 def _in_block_fading(values: Values) -> bool:

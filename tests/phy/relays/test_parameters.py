@@ -223,3 +223,10 @@ def test_each_link_may_be_named(rng):
     Spy(relays=3, bits=8, snr_mismatch_db=1e-9, **links).simulate(rng, 1)
     assert (snrs[1::2], snrs[2::2]) == (pytest.approx([1, 10, 1]), pytest.approx([1, 1, 100]))
     assert [Relay(position=end).position for end in (1e-6, 1 - 1e-6)] == [1e-6, 1 - 1e-6]
+
+
+def test_a_named_link_counts_in_the_fingerprint_as_any_other_snr_does():
+    values = {"protocol": "decode", "crc": 16, "bits": 40, "channel": "awgn", "ebn0_db": 6}
+    named = [Relay(**values, link_esn0_db=f"s>r1 = {level};").fingerprint() for level in (3, -60)]
+    assert named == [Relay(**values, source_relay_esn0_db=level).fingerprint() for level in (3, -60)]
+    assert named[0] != named[1]
