@@ -16,10 +16,10 @@ from ..redundancy import RateMatchedCode
 from ..sampling import option
 from ..sampling.fades import DeepFades
 from ..scheme.combining import ALL, Decisions, Gathering
-from ..scheme.hops import Hop, OverHops, Rows
+from ..scheme.hops import Hop, OverHops, Rows, mean_snr
 from ..scheme.over_channel import check_deep_fades, deep_fades, outage_law
 from . import forwarding, parts
-from .budget import Budget, budget_of
+from .budget import Budget, set_named_links
 from .relay_outage import outage_of
 
 ProtocolName = Literal["direct", "amplify", "decode", "selective", "incremental", "soft", "coded"]
@@ -126,9 +126,26 @@ class Relay(OverHops):
     @functools.cached_property
     def _budget(self) -> Budget:
         count = 1 if self.protocol == "direct" else 2 if self.selection == "best" else 1 + self.relays
+        lengths = [self.coded_bits] * count
         if self.protocol == "coded":
-            return budget_of(self, [len(self._parts.positions(sending)) for sending in range(count)])
-        return budget_of(self, [self.coded_bits] * count)
+            lengths = [len(self._parts.positions(sending)) for sending in range(count)]
+        slots = [self.modem.symbols(length) for length in lengths]
+        energies = [self.modem.energy(length) for length in lengths]
+        if self.protocol == "soft" or not isinstance(self.protocol, str):
+            energies[1:] = slots[1:]  # A relay scales soft symbols to unit mean energy.
+        snr = mean_snr(self, sum(energies))
+        at_source = at_relay = 1.0
+        if self.source_share is not None and self.protocol != "direct":
+            at_source = self.source_share * sum(energies) / energies[0]
+            at_relay = (1 - self.source_share) * sum(energies) / sum(energies[1:])
+        links = (self.source_relay_esn0_db, self.position), (self.relay_destination_esn0_db, 1 - self.position)
+        up, down = (
+            np.full(self.relays, min(snr * distance**-self.path_loss, 1e15) if own is None else 10 ** (own / 10))
+            for own, distance in links
+        )
+        set_named_links(self.link_esn0_db or "", up, down)
+        has_direct = self.direct_link or self.protocol == "direct"
+        return Budget(slots, energies, has_direct, snr * at_source, up * at_source, down * at_relay, snr * at_relay)
 
     def prepare(self, workers: int | None) -> None:
         super().prepare(workers)
@@ -254,5 +271,5 @@ class Relay(OverHops):
         if not has_formula or (law := outage_law(self)) is None or (self.protocol == "decode" and self.relays > 1):
             return {}
         # A destination that doubts its relay can do better than the formula of fixed decode-and-forward.
-        found = outage_of(self, self._budget, law)
+        found = outage_of(str(self.protocol), self.bits, self._budget, law, self.gain, self.selection)
         return {"fer_outage_theory": found} if self.protocol == "decode" else outage.columns(found, self.bits)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,33 +9,30 @@ from ..channels.law import Law
 from ..limits import outage
 from .budget import Budget
 
-if TYPE_CHECKING:
-    from .relay import Relay
 
-
-def outage_of(model: "Relay", budget: Budget, law: Law) -> float:
+def outage_of(protocol: str, bits: int, budget: Budget, law: Law, gain: str, selection: str) -> float:
     fade = functools.partial(outage.Fade, law=law)
-    threshold = outage.snr_for(model.bits, budget.slots[0])
+    threshold = outage.snr_for(bits, budget.slots[0])
     # Repeated copies of a word add their SNRs, whereas different parts of it add their mutual information.
     snr = threshold * outage.STEPS
-    first = outage.snr_for(model.bits * outage.STEPS, budget.slots[0]) if model.protocol == "coded" else snr
-    second = outage.snr_for(model.bits * outage.STEPS, budget.slots[-1]) if model.protocol == "coded" else snr
+    first = outage.snr_for(bits * outage.STEPS, budget.slots[0]) if protocol == "coded" else snr
+    second = outage.snr_for(bits * outage.STEPS, budget.slots[-1]) if protocol == "coded" else snr
     direct = fade(budget.direct).below(first) if budget.has_direct else np.ones_like(snr)
-    if model.protocol == "direct":
+    if protocol == "direct":
         return float(direct[-1])
 
     links = [(fade(up), fade(down)) for up, down in zip(budget.up, budget.down, strict=True)]
     failures = [float(up.below(threshold)) for up, _ in links]
-    if model.protocol == "decode":
+    if protocol == "decode":
         return failures[0] + (1 - failures[0]) * outage.of_sum([direct, links[0][1].below(snr)])
-    if model.protocol == "amplify":
-        one = functools.cache(lambda up, down: outage.amplified(up, down, snr, model.gain == "fixed"))
+    if protocol == "amplify":
+        one = functools.cache(lambda up, down: outage.amplified(up, down, snr, gain == "fixed"))
         paths = [one(*link) for link in links]
     else:
         paths = [outage.if_decoded(p, down.below(second)) for p, (_, down) in zip(failures, links, strict=True)]
-    found = outage.of_sum([direct, *([np.prod(paths, axis=0)] if model.selection == "best" else paths)])
-    if model.protocol == "coded" and budget.has_direct:
-        found += math.prod(failures) * (_alone(model.bits, budget, fade(1.0), threshold) - direct[-1])
+    found = outage.of_sum([direct, *([np.prod(paths, axis=0)] if selection == "best" else paths)])
+    if protocol == "coded" and budget.has_direct:
+        found += math.prod(failures) * (_alone(bits, budget, fade(1.0), threshold) - direct[-1])
     return found
 
 
