@@ -181,6 +181,7 @@ class SerialCode(IterativeCode):
         for chunk in layout.chunks(len(frames), 4 * len(self.interleaver)):
             loop = self._loop(*self._observing(frames[chunk]))
             posterior, taken[chunk] = loop.decide([0, 1] * self.iterations, self.stop)
+            del loop  # The next chunk then reuses its memory, which is still in the cache.
             out[chunk] = posterior if soft else posterior < 0
         return out.reshape(*batch, self.message_bits), taken.reshape(batch)
 
