@@ -4,7 +4,7 @@ import functools
 import itertools
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,18 @@ from numpy.typing import ArrayLike
 from ...core import checks, lanemath
 from ...core.checks import Array, Llrs
 from ...core.jit import vectorised
-from ...core.lanes import Memory, Value, flushing_denormals, fma, loop, maximum, minimum, reduce_pairwise
+from ...core.lanes import (
+    Memory,
+    Value,
+    constant,
+    flushing_denormals,
+    fma,
+    loop,
+    maximum,
+    minimum,
+    reduce_pairwise,
+    select,
+)
 from ...core.target import LANES
 from ..llr import broadcast_prior
 from ..trellis.semirings import MaxLog
@@ -26,39 +37,69 @@ DEMAPPERS = ("exact", "max-log")
 _MOST_PRECISION = 1e30  # Stands in for a noise variance of zero, which would give 0 / 0 on a boundary.
 
 
+def _sum_of_weights(metrics: Sequence[Value], top: Value) -> Value:
+    """The pairwise sum of exp(metric - top), where `top` is the largest metric, whose term is simply 1."""
+    if len(metrics) == 1:
+        return constant(1, "float32", top.width)
+    if len(metrics) == 2:
+        return 1.0 + lanemath.exp_negative(top - minimum(*metrics))
+    half = len(metrics) // 2
+    is_first = reduce_pairwise(maximum, metrics[:half]) > reduce_pairwise(maximum, metrics[half:])
+    pairs = list(zip(metrics[:half], metrics[half:], strict=True))
+    others = [lanemath.exp_negative(top - select(is_first, second, first)) for first, second in pairs]
+    with_top = [select(is_first, first, second) for first, second in pairs]
+    return _sum_of_weights(with_top, top) + reduce_pairwise(operator.add, others)
+
+
+def symbol_llrs(
+    matched: Sequence[Value], power: Value, precision: Value, points: Sequence[complex], exact: bool,
+    priors: Sequence[Value] = (),
+) -> Iterator[Value]:  # fmt: skip
+    """Each bit's extrinsic LLRs, from the real and imaginary parts of conj(h) y, |h|^2 and 1 / variance."""
+    labels = list(itertools.product((0, 1), repeat=len(points).bit_length() - 1))
+    ring = MaxLog()
+    metrics = []
+    for point in points:
+        metric = fma(matched[0], point.real, power * (-0.5 * abs(point) ** 2))
+        metrics.append(fma(matched[1], point.imag, metric) if point.imag else metric)
+    nearest = reduce_pairwise(maximum, metrics)
+    metrics = [maximum((metric - nearest) * precision, ring.zero) for metric in metrics]
+    weights = [ring.weights(ring.prepare(prior)) for prior in priors]
+    for bit in range(len(labels[0])):
+        sides: tuple[list[Value], list[Value]] = [], []
+        for label, metric in zip(labels, metrics, strict=True):
+            others = [pair[label[other]] for other, pair in enumerate(weights) if other != bit]
+            sides[label[bit]].append(sum(others, metric))
+        best = [reduce_pairwise(maximum, side) for side in sides]
+        llr = best[0] - best[1]
+        yield llr + lanemath.log_ratio(*map(_sum_of_weights, sides, best)) if exact else llr
+
+
 @vectorised
 def demap_symbols(
     real: Memory, imaginary: Memory, power: Memory, precision: Memory, prior: Memory, out: Memory, count: Value,
     *, points: tuple[complex, ...], exact: bool, has_prior: bool,
 ) -> None:  # fmt: skip
     """A row of extrinsic LLRs for each bit, from matched-filter outputs conj(h) y, powers |h|^2 and 1 / variance."""
-    labels = list(itertools.product((0, 1), repeat=len(points).bit_length() - 1))
-    ring = MaxLog()
     with flushing_denormals():
         for start in loop(count, step=LANES):
             at = minimum(start, count - LANES)
-            metrics = []
-            for point in points:
-                metric = fma(real.load(at), point.real, power.load(at) * (-0.5 * abs(point) ** 2))
-                metrics.append(fma(imaginary.load(at), point.imag, metric) if point.imag else metric)
-            nearest = reduce_pairwise(maximum, metrics)
-            metrics = [maximum((metric - nearest) * precision.load(at), ring.zero) for metric in metrics]
-            priors = [
-                ring.weights(ring.prepare(prior.load(bit * count + at))) for bit in range(len(labels[0]) * has_prior)
-            ]
-            for bit in range(len(labels[0])):
-                sides: tuple[list[Value], list[Value]] = [], []
-                for label, metric in zip(labels, metrics, strict=True):
-                    others = [pair[label[other]] for other, pair in enumerate(priors) if other != bit]
-                    sides[label[bit]].append(sum(others, metric))
-                best = [reduce_pairwise(maximum, side) for side in sides]
-                llr = best[0] - best[1]
-                if exact:
-                    terms = [
-                        [lanemath.exp_negative(top - m) for m in side] for top, side in zip(best, sides, strict=True)
-                    ]
-                    llr += lanemath.log_ratio(*(reduce_pairwise(operator.add, side) for side in terms))
+            priors = [prior.load(bit * count + at) for bit in range((len(points).bit_length() - 1) * has_prior)]
+            matched = real.load(at), imaginary.load(at)
+            for bit, llr in enumerate(symbol_llrs(matched, power.load(at), precision.load(at), points, exact, priors)):
                 out.store(bit * count + at, llr)
+
+
+def precision_of(variance: Array) -> Llrs:
+    """1 / variance in float32, and finite."""
+    return np.asarray(1 / np.maximum(variance, 1 / _MOST_PRECISION, dtype=float), np.float32)
+
+
+def llr_slope(mapper: "Modulation") -> np.float32 | None:
+    """For BPSK and Gray QPSK, an LLR over its matched-filter output at unit variance. Other LLRs are not linear."""
+    if is_plain_bpsk(mapper):
+        return np.float32(2)
+    return np.float32(np.sqrt(2)) if mapper.name == "qpsk" and mapper.labelling in ("gray", "3gpp") else None
 
 
 class Modulation:
@@ -178,14 +219,14 @@ class Modulation:
         return np.ascontiguousarray(self._demodulate(y, variance, h, priors)[..., :bits])
 
     def _demodulate(self, received: Array, variance: Array, gain: Array | None, prior: Array | None = None) -> Llrs:
-        precision = (1 / np.maximum(variance, 1 / _MOST_PRECISION, dtype=float)).astype(np.float32)
+        precision = precision_of(variance)
         matched = received if gain is None else received * np.conj(gain)
         with np.errstate(over="ignore"):
             if self._is_plain_bpsk:
                 return np.asarray(matched.real * (2 * precision), np.float32)
-            if self.name == "qpsk" and self.labelling in ("gray", "3gpp"):
+            if (slope := llr_slope(self)) is not None:
                 pairs = np.asarray(matched, np.complex64, order="C")[..., None].view(np.float32)
-                llr: Llrs = pairs * (np.float32(np.sqrt(2)) * precision[..., None])
+                llr: Llrs = pairs * (slope * precision[..., None])
                 return llr.reshape(*received.shape[:-1], 2 * received.shape[-1])
         size = max(received.size, LANES)
         flat = np.zeros((4, size), np.float32)
