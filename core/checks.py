@@ -109,6 +109,8 @@ def erased(llr: Any) -> Any:
 
 def array(name: str, value: ArrayLike, kinds: str = "biuf") -> Array:
     """An array whose NumPy dtype kind is among `kinds`. It may share memory with `value`."""
+    if type(value) is np.ndarray and value.dtype.kind in kinds:
+        return value
     if hasattr(value, "detach") and hasattr(value, "cpu"):  # A PyTorch tensor may be in a graph, or on a GPU.
         value = value.detach().cpu()
     if _has_mask(value):

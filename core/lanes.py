@@ -311,6 +311,11 @@ def reduce_pairwise(combine: Callable[[Value, Value], Value], values: Sequence[V
     return combine(reduce_pairwise(combine, values[:half]), reduce_pairwise(combine, values[half:]))
 
 
+def joined(pieces: Sequence[Value]) -> Value:
+    """Vectors of one width laid end to end. Their number is a power of two."""
+    return reduce_pairwise(lambda first, second: shuffle(first, second, range(2 * (first.width or 0))), pieces)
+
+
 @contextlib.contextmanager
 def flushing_denormals() -> Iterator[None]:
     """Treat subnormal floats as zero inside the block: x86 handles them a hundred times slower."""

@@ -6,15 +6,17 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from . import checks
+from .branching import unmask
 from .checks import Array, Bits, Llrs
 from .jit import vectorised
 from .lanemath import log_ratio, sin_cos
-from .lanes import Memory, Value, Variable, constant, fma, loop, maximum, prefetch, select, sqrt
+from .lanes import Memory, Value, Variable, constant, fma, joined, loop, maximum, prefetch, select, shuffle, sqrt
 
 Rng: TypeAlias = np.random.Generator | int | None
 _Count = TypeVar("_Count", int, Value)
 
 _LEAD = 1024
+_MANY_BITS = 2**17  # Fewer do not repay a kernel.
 _STREAMS = 16  # Not the lane count: a seed must give the same noise on every processor.
 
 
@@ -25,10 +27,22 @@ def generator(rng: Rng, name: str = "rng") -> np.random.Generator:
     return np.random.default_rng(None if rng is None else checks.integer(name, rng, 0))
 
 
+@vectorised
+def _unpack(packed: Memory, out: Memory, words: Value) -> None:
+    """`np.unpackbits` for whole words of 8 bytes."""
+    for word in loop(words):
+        spread = unmask(packed[word], 64)
+        out.store(64 * word, shuffle(spread, spread, [place ^ 7 for place in range(64)]).to("uint8"))
+
+
 def random_bits(rng: np.random.Generator, shape: tuple[int, ...]) -> Bits:
     count = math.prod(shape)
     words = rng.integers(0, 2**64, -(-count // 64), dtype=np.uint64)
-    return np.unpackbits(words.view(np.uint8), count=count).reshape(shape)
+    if count < _MANY_BITS:
+        return np.unpackbits(words.view(np.uint8), count=count).reshape(shape)
+    out = np.empty(64 * len(words), np.uint8)
+    _unpack(words, out, len(words))
+    return out[:count].reshape(shape)
 
 
 def _rotate(word: Value, count: int) -> Value:
@@ -57,12 +71,38 @@ def box_muller(high: Value, low: Value, turn: Value) -> tuple[Value, Value]:
     return radius * cosine, radius * sine
 
 
+class Normals:
+    """The numbers of `normal`, in its order, for a kernel that uses them as it draws them."""
+
+    BLOCK = 2 * _STREAMS
+
+    def __init__(self, seeds: Memory) -> None:
+        self._seeds = seeds.rows(_STREAMS)
+        self._state = [Variable(self._seeds[word]) for word in range(4)]
+
+    @staticmethod
+    def seeds(rng: np.random.Generator) -> Array:
+        return _seeds(rng)
+
+    def draw(self, blocks: int = 1) -> Value:
+        """The next numbers, BLOCK for each block. The work on several blocks overlaps in the processor."""
+        words = [_next_word(self._state) for _ in range(3 * blocks)]
+        pair = box_muller(*(joined(words[index::3]) for index in range(3)))
+        size = blocks * _STREAMS
+        starts = [side + start for start in range(0, size, _STREAMS) for side in (0, size)]
+        return shuffle(*pair, [start + lane for start in starts for lane in range(_STREAMS)])
+
+    def save(self) -> None:
+        """Change the seeds, so that another call of the kernel goes on from here."""
+        for word, variable in enumerate(self._state):
+            self._seeds[word] = variable.value
+
+
 @vectorised
 def _fill_normal(seeds: Memory, out: Memory, blocks: Value) -> None:
-    state = [Variable(seeds.rows(_STREAMS)[word]) for word in range(4)]
-    rows = out.rows(_STREAMS)
+    normals = Normals(seeds)
     for block in loop(blocks):
-        rows[2 * block], rows[2 * block + 1] = box_muller(*(_next_word(state) for _ in range(3)))
+        out.store(block * Normals.BLOCK, normals.draw())
 
 
 @vectorised

@@ -68,15 +68,19 @@ def _simulated(point: Point, job: Job) -> Iterator[tuple[Outcome, int, int, floa
     """Each batch's outcome, the trials before it, its own, and its share of the time."""
     full_size = point.model.batch_size()
     at_once = point.model.batches_at_once()
-    for first in range(0, len(job.batches), at_once):
+    began = time.perf_counter()
+    # Seeding is several times as quick in one go as between batches, which empty the processor's caches.
+    seeds = [np.random.SeedSequence(job.seed, spawn_key=(point.stream, index)) for index in job.batches]
+    starts = [trials_before(index, full_size) for index in range(job.batches.start, job.batches.stop + 1)]
+    sizes = [after - before for before, after in itertools.pairwise(starts)]
+    draws = list(zip(map(np.random.default_rng, seeds), sizes, strict=True))
+    seeding = (time.perf_counter() - began) / sum(sizes)
+    for first in range(0, len(draws), at_once):
         began = time.perf_counter()
-        indices = job.batches[first : first + at_once]
-        starts = [trials_before(index, full_size) for index in range(indices.start, indices.stop + 1)]
-        sizes = [after - before for before, after in itertools.pairwise(starts)]
-        seeds = [np.random.SeedSequence(job.seed, spawn_key=(point.stream, index)) for index in indices]
-        outcomes = point.model.simulate_together(list(zip(map(np.random.default_rng, seeds), sizes, strict=True)))
-        seconds = (time.perf_counter() - began) / sum(sizes)
-        for outcome, before, trials in zip(outcomes, starts, sizes, strict=False):
+        part = slice(first, first + at_once)
+        outcomes = point.model.simulate_together(draws[part])
+        seconds = seeding + (time.perf_counter() - began) / sum(sizes[part])
+        for outcome, before, trials in zip(outcomes, starts[part], sizes[part], strict=False):
             yield outcome, before, trials, seconds * trials
 
 

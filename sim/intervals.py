@@ -42,7 +42,7 @@ class Moments(NamedTuple):
 
     def combined(self, other: "Moments", apply: Callable[[float, float], float]) -> "Moments":
         """The sums added or subtracted. `scale` and `collapses` describe the measure, and stay as they are."""
-        return Moments(*map(apply, self, other))._replace(scale=self.scale, collapses=self.collapses)
+        return Moments._make([*map(apply, self[:-2], other), self.scale, self.collapses])
 
     def scatter(self) -> float:
         """The sum over the trials of (x - ratio * n)^2."""

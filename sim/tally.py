@@ -12,6 +12,7 @@ import numpy as np
 from ..core import checks, tables
 from ..core.checks import Array
 from . import intervals
+from .counts import Counts, as_counts
 from .intervals import Estimate, Moments
 from .means import Range, ratio_interval
 from .outcome import Fraction, Outcome, Ratio
@@ -21,6 +22,7 @@ RESERVED = frozenset(
     "model seed frames frame_errors bits bit_errors fer ber seconds stopped format version state".split()  # noqa: SIM905
 )
 
+_NOTHING = Moments()
 _HEAVIEST = 1e100  # so that the squares of the weights stay finite
 _SLACK = 1e-6  # How far past its stated range, as a share, rounding may take a value.
 
@@ -40,11 +42,11 @@ class Tally:
 
     @property
     def frames(self) -> int:
-        return round(self.proportions.get("fer", Moments()).n)
+        return round(self.proportions.get("fer", _NOTHING).n)
 
     @property
     def errors(self) -> int:
-        return round(self.proportions.get("fer", Moments()).x)
+        return round(self.proportions.get("fer", _NOTHING).x)
 
     @property
     def sampled(self) -> Weighted | None:
@@ -80,8 +82,11 @@ class Tally:
             raise ValueError(f"{name} has weights in some frames and none in others, and those are never pooled")
 
         def combined(mine: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
-            shared = {name: mine[name].combined(theirs[name], apply) for name in mine if name in theirs}
-            return {**mine, **theirs, **shared}
+            both = {**mine, **theirs}
+            for name, sums in mine.items():
+                if name in theirs:
+                    both[name] = sums.combined(theirs[name], apply)
+            return both
 
         return Tally(
             combined(self.proportions, other.proportions),
@@ -232,7 +237,9 @@ class Batch:
         values = self._per_frame(name, values[:, None].repeat(self.width, axis=1) if is_by_trial else values)
         return values.reshape(-1, self.width)
 
-    def _read(self, name: str, measure: Any) -> _Measure:
+    def _read(self, name: str, measure: Any) -> _Measure | Counts:
+        if self._weights is None and (counts := as_counts(measure, self._shape)):
+            return counts
         if not isinstance(measure, Fraction | Ratio):
             values = checks.array(name, measure)
             if values.dtype.kind == "b":
@@ -260,15 +267,18 @@ class Batch:
 
     def tally(self, frames: int) -> Tally:
         """The sums over the first `frames` frames."""
-        counted = np.arange(self._shape[0] * self.width).reshape(-1, self.width) < frames
         proportions: dict[str, Moments] = {}
         means: dict[str, Moments] = {}
         weighted: dict[str, Weighted] = {}
         for name, measure in self._measures.items():
+            kind = proportions if measure.is_proportion else means
+            if isinstance(measure, Counts):
+                kind[name] = measure.moments(frames)
+                continue
+            counted = np.arange(self._shape[0] * self.width).reshape(-1, self.width) < frames
             x = (measure.x * counted).sum(axis=1)
             n = (measure.n * counted).sum(axis=1)
-            moments = _moments(x, n)._replace(scale=measure.scale, collapses=float(measure.collapses))
-            (proportions if measure.is_proportion else means)[name] = moments
+            kind[name] = _moments(x, n)._replace(scale=measure.scale, collapses=float(measure.collapses))
             if measure.weights is not None:
                 weighted[name] = _weighted(measure, measure.weights, counted, self._unseen if name == "fer" else None)
         ranges = {name: measure.limits for name, measure in self._measures.items() if measure.limits}

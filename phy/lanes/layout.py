@@ -21,6 +21,7 @@ from ...core.lanes import (
     Variable,
     constant,
     fma,
+    joined,
     loop,
     maximum,
     minimum,
@@ -84,10 +85,6 @@ def _transposed(vectors: list[Value]) -> list[Value]:
     return vectors
 
 
-def _joined(pieces: list[Value]) -> Value:
-    return reduce_pairwise(lambda first, second: shuffle(first, second, range(2 * (first.width or 0))), pieces)
-
-
 @vectorised
 def scatter_rows(
     natural: Memory, columns: Value, slots: Memory, groups: Value, row_of: Memory, table_stride: Value,
@@ -105,7 +102,7 @@ def scatter_rows(
             for start in loop(columns, step=tile):
                 column = minimum(start, columns - tile)
                 pieces = [frame.load(column, tile) for frame in starts]
-                vectors = _transposed([_joined(pieces[index::tile]) for index in range(tile)])
+                vectors = _transposed([joined(pieces[index::tile]) for index in range(tile)])
                 for index, vector in enumerate(vectors):
                     row = row_of[group * table_stride + column + index]
                     target[row] = select(is_filled, vector, target[row]) if keeping else vector
@@ -128,7 +125,7 @@ def gather_rows(
                 sources = [lanes + (group * rows + row_of[column + index]) * width for index in range(width)]
                 for first_lane in loop(constant(width, "int64"), step=tile):
                     pieces = [source.load(first_lane, tile) for source in sources]
-                    vectors = _transposed([_joined(pieces[index::tile]) for index in range(tile)])
+                    vectors = _transposed([joined(pieces[index::tile]) for index in range(tile)])
                     for lane, vector in enumerate(vectors):
                         frame = slots[group * width + first_lane + lane]
                         with when(frame >= 0):

@@ -12,6 +12,7 @@ from ...sim import Outcome
 from ..code import Code
 from ..crc import Crc, guesses
 from ..lanes import layout
+from ..lanes.counting import bit_errors
 from ..llr import broadcast_prior
 from ..loop.stage import Stage
 from ..modem.modem import Modem
@@ -97,11 +98,11 @@ class Codec:
 
     def count(self, payload: Bits, received: Received, **measures: Any) -> Outcome:
         """A frame fails if it is wrong or fails its CRC, and is `undetected` if it is wrong and passes."""
-        counted = Outcome.compare(payload, received.bits)
+        wrong = bit_errors(payload, received.bits)
+        is_wrong = wrong > 0
         if self.crc:
-            measures = {"undetected": counted.frame_errors & received.passed} | measures
-        failed = counted.frame_errors | ~received.passed
-        return Outcome(failed, bit_errors=counted.bit_errors, bits=self.bits, measures=measures)
+            measures = {"undetected": is_wrong & received.passed} | measures
+        return Outcome(is_wrong | ~received.passed, bit_errors=wrong, bits=self.bits, measures=measures)
 
     def require_soft_output(self, purpose: str) -> None:
         if not self.code.has_soft_output:

@@ -57,3 +57,10 @@ def test_a_seed_fixes_the_noise():
     first, again, other = (streams.normal(streams.generator(seed), (3, 7)) for seed in (1, 1, 2))
     assert (first == again).all()
     assert not (first == other).any()
+
+
+@pytest.mark.parametrize("count", [5, 2**18 + 3])
+def test_random_bits_are_those_of_the_generator(count):
+    words = np.random.default_rng(3).integers(0, 2**64, -(-count // 64), dtype=np.uint64)
+    expected = np.unpackbits(words.view(np.uint8), count=count)
+    assert np.array_equal(streams.random_bits(np.random.default_rng(3), (count,)), expected)
