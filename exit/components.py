@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import phy
 from ..core import checks, streams
 from ..core.checks import Bits, Llrs
+from ..phy.channels.awgn import is_gaussian
 from ..phy.llr import add_llrs
 from ..phy.trellis import puncturing
 from ..phy.trellis.code import systematic_outputs
@@ -52,6 +53,13 @@ def checked_channel(channel: object) -> phy.Channel:
     return channel
 
 
+def _has_true_llrs(channel: object) -> bool:
+    """A demapper takes any noise for Gaussian. Any other channel is trusted, unless it says that it is `mismatched`."""
+    if isinstance(channel, phy.Awgn):
+        return is_gaussian(channel) or not channel.carries_symbols
+    return not getattr(channel, "mismatched", False)
+
+
 def _whole_frames(bits: int, length: int) -> int:
     """An interval rests on whole frames, and eight cost little more than one, since they share a vector."""
     return max(8, -(-bits // length))
@@ -87,6 +95,7 @@ class Inner(OfTrellis):
     def __init__(self, code: phy.ConvolutionalCode | str, channel: phy.Channel, algorithm: str = "map") -> None:
         super().__init__(code, algorithm)
         self.channel = checked_channel(channel)
+        self.consistent = self.consistent and _has_true_llrs(channel)
 
     def _sent(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Llrs]:
         bits = self._message(rng, frames, length)
@@ -184,7 +193,7 @@ class Demapper(Component):
             raise ValueError(f"channel must be Awgn, Rayleigh or Rician, got {checks.brief(channel)}")
         self.channel = channel
         self.label = f"{channel.modulation.name} demapper"
-        self.consistent = channel.modulation.demapper == "exact"
+        self.consistent = channel.modulation.demapper == "exact" and _has_true_llrs(channel)
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         mapper = self.channel.modulation
@@ -262,7 +271,7 @@ class Nested(Component):
         self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
         known = "".join(f", {value:g} on message {index}" for index, value in self._others.items())
         self.label = f"message {message}{known}"
-        self.consistent = algorithm != "max-log"
+        self.consistent = algorithm != "max-log" and _has_true_llrs(channel)
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         steps = max(1, length // self.code.codes[self._index].inputs)
@@ -283,7 +292,7 @@ class Constituent(Component):
         self.channel = checked_channel(channel)
         self._side = side
         self.label = f"{code.constituent_names[side]} decoder"
-        self.consistent = code.algorithm != "max-log"
+        self.consistent = code.algorithm != "max-log" and _has_true_llrs(channel)
 
     def draw(self, rng: np.random.Generator, frames: int, length: int) -> tuple[Bits, Responder]:
         code = self.code

@@ -36,6 +36,7 @@ class _Link(phy.Channel):
     def __init__(self, model: phy.Ber, channel: phy.Channel) -> None:
         self._model = model
         self._channel = channel
+        self.mismatched = not _Detector(model, channel, takes_priors=False).consistent
 
     def transmit(self, bits: ArrayLike, rng: Rng) -> Llrs:
         return self._model.transmit(bits, self._channel, rng)

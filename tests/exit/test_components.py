@@ -243,3 +243,18 @@ def test_a_surface_has_its_labels_and_the_look_asked_for():
     axes, bar = figure.axes
     assert (axes.get_title(), axes.get_xlabel(), bar.get_ylabel()) == ("Mine", "across", "$I_E$")
     assert ("other message" in axes.get_ylabel(), figure.get_size_inches().tolist()) == (True, [4, 3])
+
+
+class Laplacian(phy.Awgn):
+    def unit_noise(self, shape, rng):
+        return rng.laplace(scale=0.5**0.5, size=shape)
+
+
+def test_llrs_that_take_other_noise_for_gaussian_are_not_averaged():
+    """Averaging holds only for true LLRs, whereas a histogram measures any."""
+    channel = Laplacian(-3)
+    model = phy.Ber(code="lte-turbo", bits=1024, channel=Laplacian, ebn0_db=0)
+    blocks = [exit.Demapper(channel), exit.Parallel("1, 5/7", channel), *exit.constituents(model.built, channel)]
+    assert not any(block.consistent for block in blocks)
+    usual, counted = (exit.Receiver(model).curves(points=2, bits=8000, method=x)[0] for x in (None, "histogram"))
+    assert usual.extrinsic.tolist() == counted.extrinsic.tolist()
