@@ -154,7 +154,11 @@ _PROBABILITIES = "probabilities", "pass log(P(0) / P(1)) for those"
 
 def _other_meaning(values: Array) -> tuple[str, str] | None:
     """What an array given as LLRs is more likely to be, and what to do about it."""
-    if values.size < (16 if values.dtype.kind == "f" else 4) or values.flat[:64].min() < 0 or not values.min() >= 0:
+    if (
+        values.size < (16 if values.dtype.kind == "f" else 4)
+        or min(values.flat[:16].tolist()) < 0
+        or not values.min() >= 0
+    ):
         return None
     largest = values.max()
     # An all-zero word at a high SNR has no negative LLR either, but nor has it a cluster of small ones.

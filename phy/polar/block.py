@@ -14,13 +14,17 @@ from ..code import refuse_nan
 from ..crc.crc import Crc, add_terms, linear_form
 from ..lanes import layout
 from ..lanes.bitslices import FRAMES, from_slices, into_slices
-from . import cancellation, lists, tree, words
+from ..lanes.fixed_point import FixedPoint, Precision, fixed_format, to_levels
+from . import cancellation, lists, single, tree, words
 
 DECODERS = ("sc", "list")
 MAX_LIST_SIZE = 32
 USUAL_LIST_SIZE = 8
 
 _LEAST_IN_LANES = 4
+_LEAST_IN_FIXED_POINT = 16
+#: The usual formats of the input. Sums saturate at 32 units of LLR in int8, and at 512 in int16.
+_USUAL = {"int16": FixedPoint("int16", 16, 64), "int8": FixedPoint("int8", 8, 4)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,10 +32,11 @@ class Settings:
     decoder: str
     list_size: int
     adaptive: bool
+    fixed: FixedPoint | None = None
 
     def __str__(self) -> str:
         of_list = f", list_size={self.list_size}, adaptive={self.adaptive}" if self.decoder == "list" else ""
-        return f"decoder={self.decoder!r}{of_list}"
+        return f"decoder={self.decoder!r}{of_list}" + (f", precision={self.fixed!r}" if self.fixed else "")
 
 
 def checked_settings(decoder: str | None, list_size: int | None, adaptive: bool, has_crc: bool) -> Settings:
@@ -43,6 +48,25 @@ def checked_settings(decoder: str | None, list_size: int | None, adaptive: bool,
     if list_size is not None:
         raise ValueError(f"list_size = {checks.brief(list_size)} does not apply to the decoder sc; use decoder list")
     return Settings("sc", 1, False)
+
+
+def with_precision(settings: Settings, precision: Precision, length: int) -> Settings:
+    if (fixed := fixed_format(precision)) is None:
+        return settings
+    if settings.decoder != "sc":
+        raise ValueError(f"precision = {fixed.precision!r} does not apply to the decoder list; use decoder sc")
+    checks.integer(f"for a polar code in {fixed.precision}, length", length, _LEAST_IN_FIXED_POINT)
+    return dataclasses.replace(settings, fixed=fixed)
+
+
+def _levels(fixed: FixedPoint, frames: Array) -> Array:
+    """The scale is fixed, since the room for sums is in units of LLR. A narrow input spans 8."""
+    if frames.dtype.kind == "f":
+        usual = _USUAL[fixed.precision]
+        assert usual.width and usual.scale
+        width = fixed.width or usual.width
+        fixed = FixedPoint(fixed.precision, width, fixed.scale or min(usual.scale, 2 ** (width - 1) / 8))
+    return to_levels(fixed, "llr", frames)[0]
 
 
 @vectorised
@@ -92,6 +116,8 @@ class Block:
 
     def decode(self, frames: Llrs) -> Bits:
         """LLRs of shape (frames, length), which may hold NaN, to bits of shape (frames, carriers)."""
+        if len(frames) == 1 and self._decodes_alone:
+            return self._cancel_one(frames)
         room = np.empty(len(frames) * len(self.carriers) + words.RUN, np.uint8)
         bits = room[: -words.RUN].reshape(len(frames), len(self.carriers))
         chosen = np.arange(len(frames))
@@ -132,13 +158,31 @@ class Block:
     def _tables(self) -> tuple[Array, Array]:
         return layout.row_numbers(self.length), layout.row_numbers(self.carriers)
 
-    def _cancel(self, frames: Llrs, room: Array) -> None:
+    @functools.cached_property
+    def _decodes_alone(self) -> bool:
+        is_plain = self.settings.decoder == "sc" and not self.settings.fixed and not len(self.parity_bits)
+        return is_plain and self.length >= single.LEAST_LENGTH
+
+    def _cancel_one(self, frame: Llrs) -> Bits:
+        carriers = self._tables[1]
+        bits = np.empty((1, len(carriers)), np.uint8)
+        work = np.empty(3 * self.length, np.float32)
+        if single.decode(
+            self._steps, len(self._steps), frame, self.length, work, self.is_systematic, carriers, len(carriers), bits
+        ):
+            refuse_nan(frame)
+        return bits
+
+    def _cancel(self, frames: Array, room: Array) -> None:
         rows, carriers = self._tables
-        work = layout.empty(2 * self.length)
-        decided = np.zeros(2 * (self.length + words.RUN), cancellation.WORD)
+        fixed = self.settings.fixed
+        dtype = fixed.precision if fixed else "float32"
+        work = layout.empty(2 * self.length, dtype=dtype)
+        decided = np.zeros(2 * (self.length + words.RUN), cancellation.word_type(dtype))
         if cancellation.decode(
-            self._steps, len(self._steps), frames, *frames.shape, layout.in_order(len(frames), LANES), rows, work,
-            decided, self.is_systematic, carriers, len(carriers), room,
+            self._steps, len(self._steps), _levels(fixed, frames) if fixed else frames, *frames.shape,
+            layout.in_order(len(frames), work.shape[1]), rows, work, decided, self.is_systematic, carriers,
+            len(carriers), room,
         ):  # fmt: skip
             refuse_nan(frames)
 

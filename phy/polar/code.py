@@ -11,8 +11,9 @@ from ...core.checks import Array, Bits
 from ..code import Code, frames_of
 from ..crc import Crc
 from ..crc.crc import check_message_length
+from ..lanes.fixed_point import Precision, received_llrs
 from . import construction
-from .block import Block, checked_settings
+from .block import Block, checked_settings, with_precision
 
 LENGTHS = tuple(2**power for power in range(1, 17))
 CONSTRUCTIONS = ("5g", "gaussian")
@@ -72,6 +73,7 @@ class PolarCode(Code):
         checked_by: In place of `crc`, one that the message ends in already, as that of a `Scheme` does.
         list_size: The paths of the list, from 1 to 32; 8 by default.
         adaptive: Whether to run the list only for frames on which successive cancellation fails the CRC.
+        precision: "float32", or for the decoder sc and a length from 16, "int16", "int8" or a `FixedPoint`.
 
     Attributes:
         message_bits: As given.
@@ -102,6 +104,7 @@ class PolarCode(Code):
         checked_by: Crc | None = None,
         list_size: int | None = None,
         adaptive: bool = True,
+        precision: Precision = "float32",
     ) -> None:
         if crc is not None and checked_by is not None:
             raise ValueError(f"give crc or checked_by, not both; got {crc!r} and {checked_by!r}")
@@ -123,6 +126,7 @@ class PolarCode(Code):
         self.message_positions = np.setdiff1d(np.arange(self.coded_bits), self.frozen)
         self.frozen.flags.writeable = self.message_positions.flags.writeable = False
         settings = checked_settings(decoder, list_size, adaptive, check is not None)
+        settings = with_precision(settings, precision, self.coded_bits)
         is_systematic = checks.flag("systematic", systematic)
         self._block = Block(self.coded_bits, self.message_positions, settings, check, is_systematic=is_systematic)
 
@@ -150,6 +154,7 @@ class PolarCode(Code):
         return self._block.encode(carried, np.arange(self.coded_bits)).reshape(*message.shape[:-1], self.coded_bits)
 
     def decode(self, llr: ArrayLike) -> Bits:
-        received = checks.llrs("llr", llr, scan=False)
+        fixed = self._block.settings.fixed
+        received = received_llrs("llr", llr, fixed) if fixed else checks.llrs("llr", llr, scan=False)
         bits = self._block.decode(frames_of(received, self.coded_bits))[:, : self.message_bits]
         return np.ascontiguousarray(bits).reshape(*received.shape[:-1], self.message_bits)

@@ -7,6 +7,7 @@ from ...core import checks, ranges
 from ...sim import parameter
 from ..code import Code
 from ..family import Frame, OfAnyLength, refuse, settle_decoder
+from ..lanes.precision import Arithmetic
 from .block import MAX_LIST_SIZE
 from .code import CONSTRUCTIONS, LENGTHS, PolarCode
 from .nr import DOWNLINK_BITS, UPLINK_BITS, nr_polar
@@ -36,7 +37,7 @@ def _parsed_frozen(text: str | None) -> str | list[float] | None:
     return [checks.integer("in frozen, an index", index) for word in words for index in ranges.parse("frozen", word)]
 
 
-class Polar(Cancelled):
+class Polar(Cancelled, Arithmetic):
     """A polar code with any frozen set."""
 
     frozen: str | None = parameter(default=None, help="Of a polar code: 5g, gaussian, or indices such as 0:2,4")
@@ -52,6 +53,7 @@ class Polar(Cancelled):
         length = checks.integer("for polar, length", self.length or min(shortest, LENGTHS[-1]), 2, LENGTHS[-1])
         options = self.options(frame, has_crc=frame.crc is not None)
         options |= {"frozen": _parsed_frozen(self.frozen), "design_ebn0_db": self.design_ebn0_db}
+        options["precision"] = self.arithmetic
         return PolarCode(frame.message_bits, length, checked_by=frame.crc, systematic=self.systematic, **options)
 
 

@@ -23,6 +23,9 @@ class Step(enum.IntEnum):
     ADD = 8  # RIGHT, where the left child is frozen.
 
 
+#: The kinds of step in successive cancellation.
+FOR_ONE_PATH = tuple(kind for kind in Step if kind != Step.PARITY_BIT)
+
 #: A step is its kind, the node's size, its position, and one more number. For FREE in a list, that is the step after
 #: its subtree. For one path, it is 1 if a step that gives a child's LLRs does that child's LEFT too.
 FIELDS = 4

@@ -1,7 +1,8 @@
 """What both decoders do to LLRs, and to words that hold one bit for each lane."""
 
+from ...core import saturating
 from ...core.lanemath import flip_sign
-from ...core.lanes import Memory, Value, call, constant, loop, minimum, shuffle, when
+from ...core.lanes import Memory, Value, call, constant, loop, maximum, minimum, shuffle, when
 from ...core.target import FEATURES
 
 #: Infinite LLRs are taken down to this, so that no sum of them is NaN or overflows.
@@ -13,6 +14,8 @@ RUN = 32
 
 def of_sum(first: Value, second: Value) -> Value:
     """The LLR of the sum of two bits, in the min-sum approximation."""
+    if first.dtype != "float32":
+        return maximum(minimum(first, second), saturating.subtract(0, maximum(first, second)))
     sign = (first.view("int32") ^ second.view("int32")).view("float32")
     if "avx512dq" in FEATURES and first.width == 16:  # One instruction for the lesser magnitude.
         options = constant(0b1010, "int32"), first, constant(-1, "int16"), constant(4, "int32")

@@ -79,7 +79,7 @@ def test_parameters_reach_the_code(values, expected):
         ({"code": "nr-ldpc", "list_size": 4}, "list_size = 4 does not apply"),
         ({"code": "nr-ldpc", "decoder": "sc"}, "Choose from: sum-product, min-sum"),
         ({"code": "nr-ldpc", "early_stop": "crc", "crc": 16}, "Choose from: syndrome, never"),
-        ({"code": "polar", "precision": "int8"}, "precision = 'int8' does not apply"),
+        ({"code": "nr-polar", "precision": "int8"}, "precision = 'int8' does not apply"),
         ({"code": "polar", "decoder": "sc", "list_size": 4}, "does not apply to the decoder sc"),
         ({"code": "nr-polar", "systematic": True}, "does not apply to the code 'nr-polar'"),
         ({"code": "5, 7", "offset": 0.5}, "offset = 0.5 does not apply"),
