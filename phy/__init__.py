@@ -3,6 +3,11 @@
 An LLR is log P(0) / P(1). Arrays hold a frame along their last axis, and may have any leading axes.
 """
 
+from .algebraic.bch import BchCode
+from .algebraic.chase import ChaseCode
+from .algebraic.concatenated import ConcatenatedCode
+from .algebraic.product import ProductCode
+from .algebraic.reed_solomon import ReedSolomonCode
 from .ber import Ber
 from .channels.awgn import Awgn
 from .channels.binary import Bec, Bsc
@@ -22,6 +27,8 @@ from .limits.capacity import capacity, capacity_esn0_db
 from .limits.finite import finite_length, outage_probability
 from .limits.reference import limits_of
 from .limits.theory import uncoded_ber, union_bound
+from .linear.code import LinearCode
+from .linear.weights import weight_distribution
 from .llr import box_plus, flip, soft_to_llr
 from .loop.iterate import iterate
 from .loop.stage import Stage
@@ -51,12 +58,15 @@ from .turbo.serial import SerialCode
 
 __all__ = [
     "Awgn",
+    "BchCode",
     "Bec",
     "Ber",
     "Bsc",
     "Channel",
+    "ChaseCode",
     "Code",
     "CodeFamily",
+    "ConcatenatedCode",
     "ConvolutionalCode",
     "Crc",
     "Detector",
@@ -69,6 +79,7 @@ __all__ = [
     "IterativeCode",
     "LdpcCode",
     "LdpcOutput",
+    "LinearCode",
     "Modulation",
     "NestedCode",
     "NrLdpcCode",
@@ -76,9 +87,11 @@ __all__ = [
     "Observation",
     "ParallelCode",
     "PolarCode",
+    "ProductCode",
     "RateMatchedCode",
     "Rayleigh",
     "Received",
+    "ReedSolomonCode",
     "RepeatAccumulateCode",
     "Rician",
     "Scheme",
@@ -110,5 +123,6 @@ __all__ = [
     "union_bound",
     "viterbi",
     "weak_spots",
+    "weight_distribution",
     "wifi_ldpc",
 ]

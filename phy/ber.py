@@ -129,6 +129,8 @@ class Ber(OverChannel):
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
         sent = streams.random_bits(rng, (trials, self.bits))
+        if self.built.seeks_likeliest and self._has_true_llrs:
+            return self._with_likelier(sent, rng)
         if self.sampling != "importance":
             outcome = self._outcome(sent, self.carry(sent, self.link, rng))
             return outcome if self.sampling == "plain" else self._with_floor(outcome, trials, rng)
@@ -136,6 +138,23 @@ class Ber(OverChannel):
             return self._in_deep_fades(sent, rng)
         llr, weights = self._events.draw(trials, rng)
         return self._outcome(sent, self._with_noise(sent, llr)).weighted(weights)
+
+    @property
+    def _has_true_llrs(self) -> bool:
+        """Whether plain frames are drawn, whose LLRs hold all that the channel says of them."""
+        is_ideal = self.modem.is_ideal and self.modem.adds_llrs and theory.has_theory(self.link)
+        return is_ideal and self.sampling == "plain" and not checks.overrides(self, Ber, *_STEPS)
+
+    def _with_likelier(self, sent: Bits, rng: np.random.Generator) -> sim.Outcome:
+        """Where the answer is likelier than the sent word, a maximum-likelihood decoder errs too."""
+        word = self.encode(sent)
+        llr = self.transmit(word, self.link, rng)
+        received = self.decide(llr)
+        wrong = (received.bits != sent).any(axis=1)
+        differs = self.encode(received.bits[wrong]) != word[wrong]
+        is_likelier = np.zeros(len(sent), bool)
+        is_likelier[wrong] = flip(llr[wrong], word[wrong]).sum(axis=1, dtype=float, where=differs) < 0
+        return self._outcome(sent, received).measuring(fer_ml_lower=is_likelier)
 
     def batches_at_once(self) -> int:
         """A frame that stops early frees its lane only if others wait, and a batch of long frames has none to spare."""
@@ -155,10 +174,10 @@ class Ber(OverChannel):
         llr = np.empty(words.shape, np.float32)
         for part, (rng, _) in zip(parts, draws, strict=True):
             llr[part] = self.transmit(words[part], self.link, rng)
-        packets, taken = self.codec.decode(llr)
+        packets, taken, found = self.codec.decode(llr)
         assert taken is not None
         return [
-            self._outcome(bits, self.codec.verdict(packets[part], taken[part]))
+            self._outcome(bits, self.codec.verdict(packets[part], taken[part], None if found is None else found[part]))
             for bits, part in zip(sent, parts, strict=True)
         ]
 
@@ -195,12 +214,12 @@ class Ber(OverChannel):
 
     def _outcome(self, sent: Bits, received: Received) -> sim.Outcome:
         if self.early_stop in (None, "never") or (used := received.iterations) is None:
-            return self.codec.count(sent, received)
+            return self.codec.count(sent, received, heeds_failures=True)
         # A code that was given as an object keeps its own limit, which `iterations` does not show.
         limits = (
             (min(1, used.min()), max(self.iterations, used.max())) if self.codec.takes_iterations else (0, math.inf)
         )
-        return self.codec.count(sent, received, iterations_used=sim.Ratio(used, 1, *limits))
+        return self.codec.count(sent, received, heeds_failures=True, iterations_used=sim.Ratio(used, 1, *limits))
 
     def frame_budget(self) -> int:
         bits = 10**8 if self.built.is_iterative or not self.modem.is_memoryless else 5 * 10**8

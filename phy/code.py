@@ -37,6 +37,8 @@ class Code(Part, abc.ABC):
         message_bits: The message length, for a code that has only one. It is then a scheme's default.
         has_checks: False for a code whose bits say nothing of each other.
         has_exact_extrinsics: Whether `extrinsic` gives true LLRs, whose information EXIT curves may find by averaging.
+        seeks_likeliest: Whether the decoder searches for the likeliest codeword. `Ber` then counts the wrong answers
+            that are likelier than the sent word.
 
     Example:
         >>> import numpy as np
@@ -55,6 +57,7 @@ class Code(Part, abc.ABC):
     message_bits: int | None = None
     has_checks = True
     has_exact_extrinsics = False
+    seeks_likeliest = False
 
     @abc.abstractmethod
     def encode(self, bits: ArrayLike) -> Bits:
@@ -100,6 +103,20 @@ class Code(Part, abc.ABC):
             decoder: The scheme's algorithm, for a code that has no decoder settings of its own.
         """
         return checks.bits("the decoder's output", self.decode(llr)), None
+
+    @property
+    def reports_failures(self) -> bool:
+        """Whether `decode_reporting` tells of failures, on which HARQ and relays can act as on those of a CRC."""
+        return checks.overrides(self, Code, "decode_reporting")
+
+    def decode_reporting(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None, Array | None]:
+        """The results of `decode_with`, and whether each frame was decoded, or None if the decoder cannot tell.
+
+        Args:
+            llr: The LLRs of the coded bits, (..., n).
+            decoder: As for `decode_with`.
+        """
+        return *self.decode_with(llr, decoder), None
 
     def extrinsic_with(self, llr: Llrs, decoder: str) -> Llrs:
         """`extrinsic` as a scheme calls it.
@@ -202,6 +219,36 @@ class Code(Part, abc.ABC):
         """Result files record a code by this text, so it must tell different codes apart."""
         plain = {name: value for name, value in vars(self).items() if isinstance(value, str | int | float | Code)}
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in plain.items())})"
+
+
+class Sized(Code):
+    """A code of one size.
+
+    Attributes:
+        message_bits: k.
+        coded_bits: n.
+    """
+
+    message_bits: int
+    coded_bits: int
+
+    def length(self, message_bits: int) -> int:
+        if message_bits != self.message_bits:
+            raise ValueError(f"message_bits must be {self.message_bits} for {self!r}, got {message_bits}")
+        return self.coded_bits
+
+    @abc.abstractmethod
+    def _encode(self, messages: Bits) -> Bits:
+        """`encode` for checked messages with one leading axis."""
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        message = checks.bits("bits", bits)
+        return self._encode(frames_of(message, self.message_bits, "bits")).reshape(*message.shape[:-1], self.coded_bits)
+
+    def _frames(self, llr: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """Checked LLRs with one leading axis, and the leading axes that they had."""
+        received = checks.llrs("llr", llr)
+        return frames_of(received, self.coded_bits), received.shape[:-1]
 
 
 class Uncoded(Code):

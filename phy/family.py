@@ -154,6 +154,31 @@ class RateMatched(OfAnyLength):
     redundancy_version: int = parameter(default=0, help="Where rate matching to length starts", low=0, high=3)
 
 
+class Around(CodeFamily):
+    """A family that is built on whichever other is chosen. The frame that `build` gets holds that one's code.
+
+    Attributes:
+        replaces_decoder: Whether it takes only the other's encoder, so that the options of that one's decoder are void.
+    """
+
+    is_named = False
+    replaces_decoder: ClassVar[bool] = False
+
+    @classmethod
+    @abc.abstractmethod
+    def surrounds(cls, values: Mapping[str, Any]) -> bool:
+        """Whether these parameters of codes ask for it."""
+
+    @property
+    def added_bits(self) -> int:
+        """How much longer the other code's message is than its own."""
+        return 0
+
+    def inside(self, frame: Frame) -> Frame:
+        """What the other code has to carry."""
+        return frame
+
+
 def settle_decoder(family: Any, frame: Frame, usual: str, is_fixed_point: bool = False) -> str:
     """The decoder that was asked for, or else the model's own default if the family has it, or else the usual one."""
     asked = family.decoder

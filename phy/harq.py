@@ -27,7 +27,8 @@ class Harq(OverHops):
     """A packet is sent until it is accepted: plain ARQ, Chase combining or incremental redundancy.
 
     A frame is a packet, and is an error if every round fails or a wrong packet passes the CRC, so `fer` is the
-    residual loss. Without a CRC the receiver is simply told of its errors. Feedback is instant and never lost.
+    residual loss. Without a CRC or a decoder that reports failures, the receiver is simply told of its errors.
+    Feedback is instant and never lost.
     `ebn0_db` counts the first sending alone. `throughput` is in delivered bits per channel use, `mean_rounds` counts
     the sendings of a packet, and `energy_per_bit` is the Eb/N0 spent for a delivered bit, not in dB.
 
@@ -114,7 +115,7 @@ class Harq(OverHops):
             hop = held.of(waiting) if held else self.links.draw_for(snr, waiting, symbols, rng, deep)
             receiver.hear(hop, sending=sending)
             taken[waiting] += 1
-            decisions.drop_accepted(receiver, has_crc=self.checksum is not None)
+            decisions.drop_accepted(receiver, has_crc=self.codec.can_reject)
         return decisions.received, taken
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
@@ -125,7 +126,7 @@ class Harq(OverHops):
         received, taken = self.exchange(payload, rng, deep)
         if deep:
             deep.count_rejections(slice(None), taken - 1)
-        counted = self.codec.count(payload, received)
+        counted = self.codec.count(payload, received, heeds_failures=True)
         delivered = self.bits * ~np.asarray(counted.frame_errors)
         symbols = np.cumsum(self._slots)[taken - 1]
         spent = self._snr * np.cumsum([self.modem.energy(length) for length in self._lengths])

@@ -167,6 +167,15 @@ class RateMatchedCode(Code):
             return super().decode_with(llr, decoder)
         return self.mother.decode_with(self._for_mother(llr), decoder)
 
+    @property
+    def reports_failures(self) -> bool:
+        return self.mother.reports_failures and not checks.overrides(self, RateMatchedCode, "decode")
+
+    def decode_reporting(self, llr: Llrs, decoder: str) -> tuple[Bits, Array | None, Array | None]:
+        if not self.reports_failures:
+            return super().decode_reporting(llr, decoder)
+        return self.mother.decode_reporting(self._for_mother(llr), decoder)
+
     def extrinsic(self, llr: ArrayLike) -> Llrs:
         return self.extrinsic_with(checks.llrs("llr", llr), "map")
 

@@ -88,10 +88,11 @@ def confirmed(
     return _spoiled(packets, np.setdiff1d(doubted, standing), crc)
 
 
-def decided(code: Code, llr: Llrs, decoder: str, crc: Crc | None) -> tuple[Bits, Array | None]:
-    """A code's `confirmed` decisions, and the iterations that each frame took if its decoder iterates."""
-    packets, iterations = code.decode_with(llr, decoder)
-    return confirmed(packets, llr, crc, code.encode, lambda other: code.decode_with(other, decoder)[0]), iterations
+def decided(code: Code, llr: Llrs, decoder: str, crc: Crc | None) -> tuple[Bits, Array | None, Array | None]:
+    """`Code.decode_reporting`, with its decisions `confirmed`."""
+    packets, iterations, found = code.decode_reporting(llr, decoder)
+    packets = confirmed(packets, llr, crc, code.encode, lambda other: code.decode_with(other, decoder)[0])
+    return packets, iterations, found
 
 
 def from_posteriors(llr: Llrs, crc: Crc | None) -> Bits:

@@ -14,6 +14,7 @@ from ..channels.binary import Bsc
 from ..channels.channel import Channel, hook
 from ..channels.fades import fades_of
 from ..code import Code
+from ..linear import weights
 from ..modem.modulation import has_gray_labels, is_stock
 
 
@@ -143,7 +144,8 @@ def union_bound(code: Code, channel: Channel, message_bits: int, *, hard: bool =
     It is capped at 0.5 and 1, and is tight only well below those.
 
     Args:
-        code: A zero-terminated convolutional code that is not catastrophic, or any with a `weight_spectrum`.
+        code: A zero-terminated convolutional code that is not catastrophic, any with a `weight_spectrum`, or a linear
+            code that is short enough for `weight_distribution`.
         channel: `Bsc`, `Bec`, `Awgn` with BPSK or QPSK, or fading per symbol with BPSK.
         message_bits: The frame length.
         hard: Whether the decoder sees only hard decisions.
@@ -160,10 +162,12 @@ def union_bound(code: Code, channel: Channel, message_bits: int, *, hard: bool =
             f"code must be a ConvolutionalCode or another Code for a union bound, got {checks.brief(code)}"
         )
     spectrum = getattr(code, "error_events", code.weight_spectrum)(message_bits) if is_symmetric(channel) else None
+    if spectrum is None and is_symmetric(channel) and weights.can_list(message_bits, code.length(message_bits)):
+        spectrum = weights.spectrum(weights.generator_of(code, message_bits, with_bits=True))
     if spectrum is None:
         raise ValueError(
             f"there is no union bound for {code!r} on this channel: it needs a zero-terminated code that is not "
-            "catastrophic or one that defines weight_spectrum, on the BSC, the BEC, AWGN with BPSK or QPSK, or fading "
-            "per symbol with BPSK"
+            "catastrophic, one whose words can be listed, or one that defines weight_spectrum, on the BSC, the BEC, "
+            "AWGN with BPSK or QPSK, or fading per symbol with BPSK"
         )
     return bound_of(spectrum, channel, message_bits, hard)

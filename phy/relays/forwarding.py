@@ -14,6 +14,7 @@ from ..llr import discounted
 from ..modem.modulation import symbol_moments
 from ..modem.observation import Observation
 from ..redundancy import RateMatchedCode, mother_word, picked
+from ..scheme.codec import Decoded
 from ..scheme.combining import ALL, Copies, Gathering, Increments
 from ..scheme.hops import Hop, OverHops, Rows, amplified
 from ..scheme.scheme import Scheme
@@ -80,8 +81,8 @@ class Selective(Rule):
         super().__init__(model)
         self._trusting = trusting
 
-    def _decode(self, up: Hop, word: Bits, rng: np.random.Generator) -> Bits:
-        return self._model.links.carry(word, up, rng)[0]
+    def _decode(self, up: Hop, word: Bits, rng: np.random.Generator) -> Decoded:
+        return self._model.links.carry(word, up, rng)
 
     def _encode(self, packet: Bits) -> Bits:
         return self._model.codec.encode(packet)
@@ -89,8 +90,8 @@ class Selective(Rule):
     def forward(
         self, packet: Bits, up: Hop, down: Hop, into: Gathering, rows: Rows, sending: int, rng: np.random.Generator
     ) -> Array:
-        decoded = self._decode(up, into.word[rows], rng)
-        sends = np.ones(len(packet), bool) if self._trusting else self._model.codec.verdict(decoded).passed
+        decoded, _, found = self._decode(up, into.word[rows], rng)
+        sends = np.ones(len(packet), bool) if self._trusting else self._model.codec.verdict(decoded, None, found).passed
         wrong = sends & (decoded != packet).any(axis=1)
         if (right := sends & ~wrong).any():
             into.hear(down.of(right), _some(rows, right), sending)
@@ -109,14 +110,14 @@ class Coded(Selective):
     def gathering(self, packet: Bits, rng: np.random.Generator) -> Increments:
         return Increments(self._model, self._code, packet, rng)
 
-    def _decode(self, up: Hop, word: Bits, rng: np.random.Generator) -> Bits:
+    def _decode(self, up: Hop, word: Bits, rng: np.random.Generator) -> Decoded:
         model = self._model
         sent = picked(word, self._code.positions(0))
         if sent.shape[1] == model.coded_bits:  # The source sent the scheme's own codeword.
             return super()._decode(up, sent, rng)
         if model.modem.feedback:
-            return model.codec.decode_jointly([model.links.evidence(sent, up, rng)], sent.shape, self._code)[0]
-        return model.codec.decode(model.links.llrs(sent, up, rng), self._code)[0]
+            return model.codec.decode_jointly([model.links.evidence(sent, up, rng)], sent.shape, self._code)
+        return model.codec.decode(model.links.llrs(sent, up, rng), self._code)
 
     def _encode(self, packet: Bits) -> Bits:
         return mother_word(self._code, packet)

@@ -13,6 +13,7 @@ from ..interleavers import Interleaver
 from ..llr import add_llrs, flip
 from ..nested.code import NestedCode
 from ..redundancy import by_importance
+from ..scheme.codec import Decoded
 from ..scheme.receiver import Evidence
 from ..trellis.convolutional import ConvolutionalCode
 from ..trellis.decoding import soft_output
@@ -166,7 +167,7 @@ class WithFeedback(Protocol):
 
     cancels = False
 
-    def __init__(self, plain: Protocol, decode: Callable[..., tuple[Bits, Array | None]]) -> None:
+    def __init__(self, plain: Protocol, decode: Callable[..., Decoded]) -> None:
         super().__init__(plain.code, plain.crc, plain.packet_bits, plain.decoder)
         self.cooperates = plain.cooperates
         self._plain = plain

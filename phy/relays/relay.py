@@ -82,11 +82,11 @@ class Relay(OverHops):
         if not 1e-6 <= self.position <= 1 - 1e-6:
             raise ValueError(f"position must lie strictly between 0 and 1, got {self.position:g}")
         super().check()
-        if self.checksum is None and self.protocol in ("selective", "incremental", "coded"):
+        if not self.codec.can_reject and self.protocol in ("selective", "incremental", "coded"):
             raise ValueError(f"protocol = {self.protocol!r} needs a crc to tell when to forward, such as crc = 16")
         if self._is_on_demand and not self.direct_link:
             raise ValueError("direct_link = False leaves nothing to decide whether a relay is needed")
-        if self._is_on_demand and self.checksum is None:
+        if self._is_on_demand and not self.codec.can_reject:
             raise ValueError("on_demand = True needs a crc, such as crc = 16")
         if self.protocol == "soft":
             self.codec.require_soft_output("protocol = 'soft'")
@@ -252,7 +252,7 @@ class Relay(OverHops):
 
     def _outcome(self, payload: Bits, decisions: Decisions, relayed: Array, helped: Array) -> sim.Outcome:
         budget = self._budget
-        counted = self.codec.count(payload, decisions.received)
+        counted = self.codec.count(payload, decisions.received, heeds_failures=True)
         delivered = ~np.asarray(counted.frame_errors)
         least = budget.direct * budget.energies[0]
         for_a_symbol = budget.relay_energy * sum(budget.energies[1:]) / max(sum(budget.slots[1:]), 1)

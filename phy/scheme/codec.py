@@ -19,8 +19,8 @@ from ..modem.modem import Modem
 from ..modem.observation import Observation, flattened, some_frames
 from .receiver import Evidence, Receiver, together
 
-#: Packets with their CRCs, and the iterations that each took if the decoder iterates.
-Decoded = tuple[Bits, Array | None]
+#: Packets with their CRCs, the iterations that each took if the decoder iterates, and which it decoded if it can tell.
+Decoded = tuple[Bits, Array | None, Array | None]
 
 
 class Received(NamedTuple):
@@ -28,7 +28,7 @@ class Received(NamedTuple):
 
     Attributes:
         bits: The payloads, (..., bits).
-        passed: Whether each passed its CRC, of shape (...). Without a CRC it is True.
+        passed: Whether each passed any CRC and its decoder reported no failure, of shape (...).
         iterations: The iterations that each took, of shape (...), or None if the decoder does not iterate.
     """
 
@@ -61,6 +61,11 @@ class Codec:
     def packet_bits(self) -> int:
         return self.bits + (self.crc.width if self.crc else 0)
 
+    @property
+    def can_reject(self) -> bool:
+        """Whether a receiver can tell a wrong packet, by its CRC or by a failure that its decoder reports."""
+        return self.crc is not None or self.code.reports_failures
+
     def encode(self, packet: Bits) -> Bits:
         return np.asarray(self.code.encode(packet), np.uint8)
 
@@ -81,26 +86,32 @@ class Codec:
         length = self.code.length(self.packet_bits)
         packets = np.empty((len(flat.received), self.packet_bits), np.uint8)
         taken = np.zeros(len(packets), int)
+        found = np.ones(len(packets), bool)
         known = None if other is None else broadcast_prior("other", other, (*batch, length)).reshape(-1, length)
         for chunk in layout.chunks(len(packets), -(-length // 2)):
             detector = modem.stage(some_frames(flat, chunk), length)
             if known is not None:
                 detector = together([detector], detector.frames, length, known[chunk])
-            packets[chunk], iterations = self.receiver(detector).decide(self.crc)
+            packets[chunk], iterations, decoded = self.receiver(detector).decide(self.crc)
             taken[chunk] = 0 if iterations is None else iterations
-        return packets.reshape(*batch, self.packet_bits), taken.reshape(batch) if taken.any() else None
+            found[chunk] = True if decoded is None else decoded
+        used = taken.reshape(batch) if taken.any() else None
+        return packets.reshape(*batch, self.packet_bits), used, found.reshape(batch)
 
-    def verdict(self, packet: Bits, iterations: Array | None = None) -> Received:
+    def verdict(self, packet: Bits, iterations: Array | None = None, found: Array | None = None) -> Received:
         if packet.shape[-1] != self.packet_bits:
             raise ValueError(f"the decoder must give {self.packet_bits} bits a frame, got {packet.shape[-1]}")
         passed = self.crc.check(packet) if self.crc else np.ones(packet.shape[:-1], bool)
-        return Received(packet[..., : self.bits], passed, iterations)
+        return Received(packet[..., : self.bits], passed if found is None else passed & found, iterations)
 
-    def count(self, payload: Bits, received: Received, **measures: Any) -> Outcome:
-        """A frame fails if it is wrong or fails its CRC, and is `undetected` if it is wrong and passes."""
+    def count(self, payload: Bits, received: Received, *, heeds_failures: bool = False, **measures: Any) -> Outcome:
+        """A frame fails if it is wrong or fails its CRC, and is `undetected` if it is wrong and passes.
+
+        A model that `heeds_failures` has passed on those of the decoder, and so gets that column without a CRC too.
+        """
         wrong = bit_errors(payload, received.bits)
         is_wrong = wrong > 0
-        if self.crc:
+        if self.crc or (heeds_failures and self.can_reject):
             measures = {"undetected": is_wrong & received.passed} | measures
         return Outcome(is_wrong | ~received.passed, bit_errors=wrong, bits=self.bits, measures=measures)
 

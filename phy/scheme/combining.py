@@ -8,7 +8,7 @@ import numpy as np
 from ...core.checks import Array, Bits, Llrs
 from ..modem.observation import Observation, flattened, some_frames
 from ..redundancy import RateMatchedCode, add_at, mother_word, picked
-from .codec import Received
+from .codec import Decoded, Received
 from .hops import Hop, OverHops, Rows
 from .receiver import Evidence, placed
 
@@ -153,8 +153,7 @@ class Increments(Gathering):
             return
         add_at(self._sums["llr"], positions, self._model.links.llrs(sent, hop, self._rng), rows)
 
-    def decode(self) -> tuple[Bits, Array | None]:
-        """Packets with their CRCs, and any iterations taken."""
+    def decode(self) -> Decoded:
         if self._model.modem.feedback:
             return self._model.codec.decode_jointly(self._evidence(), self.word.shape, self._code.mother)
         return self._model.codec.decode(self._sums["llr"], self._code.mother)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -11,10 +12,12 @@ from ... import sim
 from ...core import checks, streams
 from ...sim import parts
 from ...sim.parameters import Parameter
+from ..algebraic import family as algebraic
 from ..channels.awgn import Awgn
 from ..code import MAX_MESSAGE_BITS, Code, Uncoded
-from ..family import CodeFamily, Frame
+from ..family import Around, CodeFamily, Frame
 from ..ldpc import family as ldpc
+from ..linear import family as linear
 from ..polar import family as polar
 from ..trellis import family as trellis
 from ..turbo import family as turbo
@@ -24,6 +27,10 @@ _RECORDED = (
     *("length", "redundancy_version", "decoder", "puncture", "termination", "frozen", "design_ebn0_db", "systematic"),
     *("downlink", "parallel", "inner", "interleaver", "profile", "iterations", "scale", "offset", "schedule"),
     *("list_size", "full_list", "early_stop", "precision", "llr_width", "llr_scale"),
+)
+_OF_DECODERS = (
+    *("iterations", "scale", "offset", "schedule", "list_size", "full_list", "early_stop", "precision", "llr_width"),
+    *("llr_scale", "test_bits", "windows"),
 )
 
 
@@ -79,7 +86,8 @@ CODES = _Families("code", (CodeFamily, Code), _RECORDED)
 for _part in (
     *(trellis.Convolutional, Uncoded, turbo.Turbo, turbo.Serial, turbo.LteTurbo, turbo.CcsdsTurbo),
     *(turbo.Ra, turbo.Ira, turbo.Ircc, turbo.SerialIrcc, ldpc.Matrix, ldpc.NrLdpc, ldpc.WifiLdpc),
-    *(polar.NrPolar, polar.Polar),
+    *(polar.NrPolar, polar.Polar, algebraic.Bch, algebraic.Hamming, algebraic.Golay, algebraic.ReedSolomon),
+    *(algebraic.Product, algebraic.Outer, linear.OrderedStatistics),
 ):
     CODES.add(_part)
 CODES.add(trellis.Given, "convolutional-object")
@@ -90,31 +98,70 @@ def _family(made: Any) -> CodeFamily:
     return made if isinstance(made, CodeFamily) else Given(made)
 
 
+def _made(part: Any, code: object, values: Mapping[str, Any]) -> Any:
+    own = {name: x for name, x in values.items() if name in parts.declarations_of(part) and x is not None}
+    return parts.made(part, CODES.described(part, code), **own)
+
+
+def _layers(code: object, values: Mapping[str, Any]) -> tuple[list[Around], set[str]]:
+    """The families that are asked for around the chosen one, from the outside in, and their parameters."""
+    kinds = [part for part in CODES.parts.values() if issubclass(part, Around) and part.surrounds(values)]
+    return [_made(kind, code, values) for kind in kinds], {name for kind in kinds for name in kind.declarations()}
+
+
+def _fitting(sizes: Sequence[int], layers: Sequence[Around], code: object) -> Sequence[int]:
+    """The message lengths that the layers take, if the code inside them takes these."""
+    for layer in reversed(layers):
+        if added := layer.added_bits:
+            sizes = [size for size in layer.sizes(code) if size + added in sizes]
+    return sizes
+
+
 def message_sizes(code: str | Code, values: Mapping[str, Any]) -> Sequence[int]:
     """In rising order, the message lengths that a code takes. `values` may hold any parameters of a scheme."""
-    part = CODES.chosen(code, values)
-    own = {name: x for name, x in values.items() if name in parts.declarations_of(part) and x is not None}
-    return _family(parts.made(part, CODES.described(part, code), **own)).sizes(code)
+    layers, taken = _layers(code, values)
+    made = _made(CODES.chosen(code, values), code, {name: x for name, x in values.items() if name not in taken})
+    return _fitting(_family(made).sizes(code), layers, code)
+
+
+def _usual_bits(family: CodeFamily, layers: Sequence[Around], frame: Frame) -> int | None:
+    """An outer code is as long as the code inside it allows."""
+    if not any(layer.added_bits for layer in layers):
+        return family.usual_bits(frame)
+    fitting = _fitting(family.sizes(frame.code), layers, frame.code)
+    return frame.payload_of(fitting[-1]) if fitting else layers[0].usual_bits(frame)
 
 
 def build(model: sim.Model, frame: Frame, shared: Sequence[str]) -> tuple[Code, CodeFamily]:
     """The code of a point, whose parameters are settled on the way. `shared` is as for `Kind.values_for`."""
-    part = CODES.chosen(frame.code, {name: getattr(model, name) for name in CODES.settable(model)})
+    given = {name: getattr(model, name) for name in CODES.settable(model)}
+    part = CODES.chosen(frame.code, given)
     label = CODES.described(part, frame.code)
-    values = CODES.values_for(model, part, label, shared)
+    layers, taken = _layers(frame.code, given)
+    values = CODES.values_for(model, part, label, [*shared, *taken])
+    values = {name: x for name, x in values.items() if name not in taken}
+    for layer in (layer for layer in layers if layer.replaces_decoder):
+        model.refuse(
+            [name for name in _OF_DECODERS if name in given and name not in shared], layer.describe(frame.code)
+        )
     preferred = model.declared("decoder").baseline
     if values.get("decoder") == preferred:
         values.pop("decoder", None)
     made = parts.made(part, label, **values)
     family = _family(made)
     frame = dataclasses.replace(frame, preferred_decoder=preferred)
-    if not model.was_given("bits") and (usual := family.usual_bits(frame)) is not None:
+    if not model.was_given("bits") and (usual := _usual_bits(family, layers, frame)) is not None:
         model.settle("bits", usual)
         frame = dataclasses.replace(frame, bits=usual)
-    code = family.build(frame)
+    frames = list(itertools.accumulate(layers, lambda outside, layer: layer.inside(outside), initial=frame))
+    code = family.build(frames.pop())
     if not isinstance(code, Code):
         raise ValueError(f"build must return a phy.Code for {label}, got {checks.brief(code)}")
     CODES.settle(model, made)
+    for layer in reversed(layers):
+        code = layer.build(dataclasses.replace(frames.pop(), code=code))
+        CODES.settle(model, layer)
+        family.spellings |= {name: getattr(layer, name) for name in layer.declarations()} | layer.spellings
     if CODES.find(frame.code) is part:
         family.spellings["code"] = frame.code.strip().lower()
     return code, family

@@ -37,17 +37,17 @@ class Receiver(NamedTuple):
         stage = code.soft_stage(detector.frames, len(detector.end.rows), decoder)
         return cls(Loop([detector, stage], [None]), [0, 1] * (feedback + 1), code, decoder)
 
-    def decide(self, crc: Crc | None = None) -> tuple[Bits, Array | None]:
-        """The packets, and the iterations that each took if the decoder iterates. A guess fails the CRC."""
+    def decide(self, crc: Crc | None = None) -> tuple[Bits, Array | None, Array | None]:
+        """The packets, with their iterations and failures as from `Code.decode_reporting`. A guess fails the CRC."""
         last = self.loop.stages[-1]
         if len(self.loop.stages) == 3:
             message, taken = self.loop.decide(self.schedule, self.code.as_concatenation().stop)
-            return guesses.from_posteriors(message, crc), taken
+            return guesses.from_posteriors(message, crc), taken, None
         if last.defers_to_code:
             self.loop.run(self.schedule[:-1])
             return guesses.decided(self.code, self.loop.extrinsic(0, outward=True), self.decoder, crc)
         message, turns = self.loop.decide(self.schedule)
-        return guesses.from_posteriors(message, crc), turns * last.iterations if last.iterations else None
+        return guesses.from_posteriors(message, crc), turns * last.iterations if last.iterations else None, None
 
 
 def placed(
