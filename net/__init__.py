@@ -17,6 +17,7 @@ from .links import (
     effective_snr,
 )
 from .network import Delivery, Network
+from .shared import Placement, SharedNetwork, Traffic
 from .topology import Topology
 
 __all__ = [
@@ -30,10 +31,13 @@ __all__ = [
     "NestedReception",
     "Network",
     "Packets",
+    "Placement",
     "Radio",
+    "SharedNetwork",
     "Split",
     "TableLink",
     "Topology",
+    "Traffic",
     "WaveformLink",
     "arq",
     "effective_snr",

@@ -21,7 +21,8 @@ def reproduce(
 
     Args:
         paper: nested-codes, mixed-generations, expander-chunked, soliton-like-relay or
-            adaptive-graph-arq (default: all five); or softhop's own cross-layer, link-abstraction or packet-codes.
+            adaptive-graph-arq (default: all five); or softhop's own cross-layer, link-abstraction,
+            packet-codes or overhearing.
         out: Folder for the figures and their data. The same command resumes it.
         quick: Fewer points and frames, and so wider intervals.
         topology: A Rocketfuel map for Figures 12 and 13 of mixed-generations (default: a generated graph).

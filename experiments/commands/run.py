@@ -15,7 +15,7 @@ def run(
     Args:
         model: A name from `softhop list`, or a TOML scenario file.
         settings: NAME=VALUE for a parameter. A list (1,2,5) or a range (0:5:0.5) is swept.
-        draw: For multihop, a figure of the network with its link losses at the first point.
+        draw: For multihop, a figure of the network with its link losses, and any shares, at the first point.
     """
     from ..scenario import Scenario
 

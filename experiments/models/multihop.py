@@ -11,17 +11,19 @@ import numpy as np
 from ... import sim
 from ...codes import PacketCode, catalogue
 from ...codes.catalogue import PACKET_CODES
-from ...codes.packets.transport import Transport, fingerprint
-from ...core import checks, files, tables
+from ...codes.packets.transport import Timing, Transport, fingerprint
+from ...core import checks, files
 from ...core.streams import Rng
 from ...net import sampling as losses
 from ...net.layout import Layout
 from ...net.network import Delivery, as_packet_code
+from ...net.shared.retransmission import Uncoded
 from ...net.topology import fitting
 from ...phy.sampling import option
 from ...sim import parameter, parts
 from ...sim.results import is_weighted
-from .over_network import OverNetwork
+from . import shared_columns
+from .over_medium import OverMedium
 
 _MOST_SINKS_LISTED = 64
 _MOST_PACKETS_IN_A_RUN = 2**27
@@ -30,7 +32,7 @@ _BATCH_EFFORT = 10**7
 _POINT_EFFORT = 10**9
 
 
-class Multihop(OverNetwork):
+class Multihop(OverMedium):
     """A packet code over a network of radio links, from SNR to delivered bytes.
 
     A frame is a block of h source packets, sent as h + r, and it fails if any sink misses it. `sink_fer`, `goodput`
@@ -38,6 +40,10 @@ class Multihop(OverNetwork):
     are means over the sinks. With several sinks, each has these columns too. `..._cut_bound` is what the min-cut
     allows any code. With none of esn0_db, erasure and trace, Es/N0 is 1 dB. In Python, `packet_code` may be any
     `codes.PacketCode`, which sets h and r.
+
+    With `medium = "shared"`, nodes take turns and overhear each other. A slot is then one packet time of the whole
+    network, and `throughput` and `goodput` count the blocks that reach every sink. `sendings` and `energy` (in units
+    of Es) are for a delivered packet, and `node_..._share` is a node's planned share of the slots.
 
     With `sampling = "importance"`, a run counts one block after its warm-up, and losses are drawn more often in the
     blocks that decide its fate.
@@ -51,8 +57,11 @@ class Multihop(OverNetwork):
     """
 
     name = "multihop"
-    part_kinds: ClassVar[Mapping[str, parts.Kind]] = {**OverNetwork.part_kinds, "packet_code": PACKET_CODES}
-    tolerated_parameters = ("mu", "memory", "q", "decoder", "deadline", "timing", "schedule", "warmup", "forwarding")
+    part_kinds: ClassVar[Mapping[str, parts.Kind]] = {**OverMedium.part_kinds, "packet_code": PACKET_CODES}
+    tolerated_parameters = (
+        *("mu", "memory", "q", "decoder", "deadline", "timing", "schedule", "warmup", "forwarding"),
+        *("r", "packet_code"),
+    )
 
     packet_code: str | PacketCode = parameter(default="rlnc", help="The code from source to sinks")
     h: int = parameter(default=32, help="Source packets in a block", low=1)
@@ -65,6 +74,8 @@ class Multihop(OverNetwork):
 
     def check(self) -> None:
         super().check()
+        if self._is_shared:
+            self.refuse(("sampling",), "a shared medium")
         if self.sampling != "plain":
             self._check_sampling()
         if isinstance(self.packet_code, PacketCode):
@@ -78,6 +89,9 @@ class Multihop(OverNetwork):
             raise ValueError(
                 f"generations = {self.generations} leaves none to count once the ends of a run are dropped"
             )
+        if self._is_shared:
+            self._check_on_shared_medium()
+            return
         units = round(self._topology.routes.size("capacity"))
         if (packets := self._run_length * (self.h + self.r) * units) > _MOST_PACKETS_IN_A_RUN:
             raise ValueError(
@@ -92,6 +106,23 @@ class Multihop(OverNetwork):
         else:
             self._check_code()
 
+    def _check_on_shared_medium(self) -> None:
+        """What needs the links' losses, which may have to be measured, is left to `prepare`."""
+        if self._family.design:
+            self._family.check(self.h, self.r, **self._options)
+        else:
+            self._payload_bytes  # noqa: B018
+        if not self._has_radios:
+            self.shared_network.planned_rate  # noqa: B018
+
+    @property
+    def _shared_timing(self) -> Timing:
+        return self.timing
+
+    @property
+    def _is_retransmitted(self) -> bool:
+        return self._is_shared and self.routing == "best-path"
+
     def _check_sampling(self) -> None:
         option.refuse_floor(self.sampling)
         hidden = {
@@ -105,14 +136,26 @@ class Multihop(OverNetwork):
             option.refuse(self.sampling, "with deadline = none, no few blocks decide the fate of one")
 
     def _check_code(self) -> None:
-        self._transport  # noqa: B018
+        if self._is_shared:
+            self.shared_network.warn_if_starved(self.shared_network.carried(self.built_code))
+        else:
+            self._transport  # noqa: B018
         self._payload_bytes  # noqa: B018
 
     def unused(self) -> Mapping[str, str]:
         code = f"the packet code {self.packet_code}"
         own = parts.declarations_of(PACKET_CODES.find(self.packet_code))
         reasons = dict(super().unused()) | {name: code for name in PACKET_CODES.settable(self) if name not in own}
-        if not self._family.design and not self.built_code.recodes:
+        if self._is_retransmitted:
+            of_coding = ("packet_code", "r", "timing", "forwarding", *PACKET_CODES.settable(self))
+            reasons |= dict.fromkeys(of_coding, "routing = best-path, which retransmits uncoded packets")
+        elif self._is_shared:
+            if self.acknowledged and not self._is_own_code:
+                of_the_length = ("r", "mu", "memory", "schedule")
+                reasons |= dict.fromkeys(of_the_length, "acknowledged blocks, each sent alone until it arrives")
+            if not self._family.design and not self.built_code.recodes and self.forwarding != "all":
+                reasons["forwarding"] = f"{code}, whose packets every node forwards"
+        elif not self._family.design and not self.built_code.recodes:
             forwarded = ["timing"] if self.forwarding == "all" else ["timing", "forwarding"]
             reasons |= dict.fromkeys(forwarded, f"{code}, whose packets every node forwards")
         if self.sampling != "plain":
@@ -140,11 +183,21 @@ class Multihop(OverNetwork):
     @functools.cached_property
     def built_code(self) -> PacketCode:
         """The packet code that these parameters describe."""
+        if self._is_retransmitted:
+            return Uncoded(self.h, 0)
         if not isinstance(self.packet_code, str):
             return as_packet_code(self.packet_code)
         family = self._family
         plain = {"mu": 0, "decoder": "unlock"} if family.memory and (family.memory == 1 or not family.mu) else {}
-        code = self.network.packet_code(self.packet_code, self.h, self.r, **self._options | plain)
+        is_acknowledged = self._is_shared and self.acknowledged
+        if is_acknowledged and family.design:
+            return self.shared_network.packet_code(self.packet_code, self.h, **self._options)
+        if is_acknowledged and family.memory:  # No block waits for a later one, so mixed packets have no use.
+            plain = {"mu": 0, "decoder": "unlock"}
+        build = catalogue.packet_code
+        if family.design:
+            build = (self.shared_network if self._is_shared else self.network).packet_code
+        code = build(self.packet_code, self.h, self.r, **self._options | plain)
         if (code.h, code.r) != (self.h, self.r):
             raise ValueError(
                 f"the packet code {self.packet_code} must keep h = {self.h} and r = {self.r}, got {code!r}"
@@ -167,6 +220,8 @@ class Multihop(OverNetwork):
     @property
     def _independent(self) -> bool:
         """Whether each block is a trial of its own, rather than one of a run."""
+        if self._is_shared:
+            return self.acknowledged or not self._carries_over or self.built_code.memory == 1
         alone = not self._carries_over or (self.timing == "generation" and self.built_code.memory == 1)
         return alone and self._memoryless and (self.h + self.r) % self.network.rate == 0
 
@@ -214,11 +269,11 @@ class Multihop(OverNetwork):
 
     @functools.cached_property
     def _prefixes(self) -> list[str]:
-        sinks = self.network.topology.sinks
-        names = [tables.column_name(sink) for sink in sinks]
-        if len(set(names)) < len(names) or "" in names:
-            names = [str(place + 1) for place in range(len(names))]
-        return [f"sink_{name}_" for name in names] if 1 < len(sinks) <= _MOST_SINKS_LISTED else []
+        if self._is_shared:
+            names = shared_columns.column_names([self._placement.names[sink] for sink in self._placement.sinks])
+        else:
+            names = shared_columns.column_names(self.network.topology.sinks)
+        return [f"sink_{name}_" for name in names] if 1 < len(names) <= _MOST_SINKS_LISTED else []
 
     def prepare(self, workers: int | None) -> None:
         super().prepare(workers)
@@ -230,12 +285,23 @@ class Multihop(OverNetwork):
         if self.sampling != "plain":
             return self._with_frequent_losses(rng, trials)
         length, runs = (trials, 1) if self._independent else (self._run_length, trials)
+        if self._is_shared:
+            return self._on_shared_medium(rng, length, runs)
         waits = self.network.simulate(
             self.built_code, length, runs, deadline=self._deadline, timing=self.timing, rng=rng
         )
         by_sink = np.moveaxis(self.network.latencies(self.built_code, waits, self.timing), 1, 0)
         by_sink = by_sink[:, 0] if self._independent else by_sink[..., self._counted.start : self._counted.stop]
         return sim.Outcome(np.isnan(by_sink).any(axis=0), measures=self._measures(by_sink))
+
+    def _on_shared_medium(self, rng: np.random.Generator, length: int, runs: int) -> sim.Outcome:
+        network = self.shared_network
+        traffic = [network.simulate(self.built_code, length, deadline=self._deadline, rng=rng) for _ in range(runs)]
+        least = network.fixed_latency(self.built_code)
+        longest_wait = self._run_length if self._deadline is None else self._deadline
+        latencies = None if least is None else (least, least * (longest_wait + 1))
+        units = shared_columns.Units(self.h, self._bits_per_use, self._uses_a_packet, latencies)
+        return shared_columns.outcome(traffic, None if self._independent else self._counted, self._prefixes, units)
 
     @functools.cached_property
     def _sampler(self) -> losses.FrequentLosses:
@@ -293,6 +359,8 @@ class Multihop(OverNetwork):
 
     @property
     def _block_effort(self) -> int:
+        if self._is_shared:
+            return self.shared_network.effort(self.built_code)
         packets = self.built_code.length * len(self._layout.units) // self.network.rate + 1
         return packets * (self._bytes_on_air * 30 if self.link == "waveform" else self._transport.effort())
 
@@ -301,11 +369,14 @@ class Multihop(OverNetwork):
 
     def frame_budget(self) -> int:
         most = 2000 if self.link == "waveform" else 20_000 if self.sampling == "plain" else 200_000
-        if self._family.carries_over:
+        if self._family.carries_over and not self._is_shared:
             return most
         return min(most, max(_POINT_EFFORT // self._block_effort, 100, 10 * self._run_length))
 
     def reference(self) -> Mapping[str, float]:
+        if self._is_shared:
+            planned = shared_columns.reference(self.shared_network, self._prefixes, self._bits_per_use)
+            return {**planned, **self._link_columns(self.shared_network.main_links() if self.link == "table" else ())}
         cuts = list(self.network.cut_bounds().values())
         columns = {}
         for prefix, cut in zip(["", *self._prefixes], [sum(cuts) / len(cuts), *cuts], strict=False):
@@ -316,7 +387,7 @@ class Multihop(OverNetwork):
     def fingerprint(self) -> str:
         own = fingerprint(self.built_code) if self._is_own_code else ""
         # In softhop 0.2.0, nodes took turns among their links in the order of listing.
-        is_reordered = self._layout.topology is not self.network.topology
+        is_reordered = not self._is_shared and self._layout.topology is not self.network.topology
         return super().fingerprint() + own + ("turns in the order of names" if is_reordered else "")
 
     @staticmethod
@@ -352,6 +423,9 @@ class Multihop(OverNetwork):
         self.refuse(("generations", "warmup", "sampling"), "sending a file")
         if self.deadline is None:
             raise ValueError("deadline must be a number of generations to send a file in bounded memory, got none")
+        if self._is_shared:
+            network = self.shared_network
+            return network.send(path, out, self.built_code, self._payload_bytes, deadline=self.deadline, rng=rng)
         return self.network.send(
             path, out, self.built_code, self._payload_bytes, deadline=self.deadline, timing=self.timing, rng=rng
         )

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,10 +22,10 @@ _SHAPES = ("line", "y", "butterfly", "tree", "generated")
 _USUAL_ESN0_DB = 1.0
 
 
-def _names(text: str, topology: net.Topology) -> list[str]:
+def node_names(text: str, nodes: Container[str]) -> list[str]:
     """Node names parted by semicolons or commas. Rocketfuel's names hold commas themselves."""
     parts = [part.strip() for part in text.split(";") if part.strip()]
-    return [name.strip() for part in parts for name in ([part] if part in topology.graph else part.split(","))]
+    return [name.strip() for part in parts for name in ([part] if part in nodes else part.split(","))]
 
 
 class OverNetwork(OverRadio):
@@ -37,7 +37,9 @@ class OverNetwork(OverRadio):
     )
     burst: float | None = parameter(default=None, help="Mean length of a run of losses; none: independent", low=1)
     trace: str | None = parameter(default=None, help="File of recorded losses (1 is lost), in place of erasure")
-    topology: str | Any = parameter(default="line", help=f"{', '.join(_SHAPES)}, a graph file, or a topohub name")
+    topology: str | Any = parameter(
+        default="line", help=f"{', '.join(_SHAPES)}, grid, field, a graph file, or a topohub name"
+    )
     hops: int = parameter(default=3, help="Links of a line, or depth of a tree", low=1, high=1000)
     source: str | int | None = parameter(default=None, help="The node that sends; none: the topology's own")
     sinks: str | int | None = parameter(default=None, help="The nodes that decode, as 'a; b'; none: likewise")
@@ -122,9 +124,9 @@ class OverNetwork(OverRadio):
         graph = shape.graph.copy()
         for attribute in ("esn0_db", "capacity"):
             self._set_on_links(shape, graph, attribute)
-        sinks = (
-            _names(str(self.sinks), shape) if self.sinks is not None else shape.sinks if self.source is None else None
-        )
+        sinks = shape.sinks if self.source is None else None
+        if self.sinks is not None:
+            sinks = tuple(node_names(str(self.sinks), graph))
         topology = type(shape)(graph, shape.source if self.source is None else self.source, sinks)
         if self.sink_count is not None:
             self.refuse(("sinks",), "a network whose sinks sink_count chooses")
@@ -148,7 +150,7 @@ class OverNetwork(OverRadio):
         """The network that these parameters describe."""
         topology = self._topology
         listed = "" if self.forwarding is None else str(self.forwarding)
-        forwarding: Any = "all" if listed == "all" else _names(listed, topology)
+        forwarding: Any = "all" if listed == "all" else node_names(listed, topology.graph)
         return net.Network(topology, self._channel, forwarding=forwarding, rate=self.rate, burst=self.burst)
 
     @functools.cached_property

@@ -11,7 +11,7 @@ from .study import Study
 
 #: "two-words" is the folder or module two_words, which has a CITATION and a function reproduce(study).
 NAMES = ("nested-codes", "mixed-generations", "expander-chunked", "adaptive-graph-arq", "soliton-like-relay")
-_OUR_OWN = ("cross-layer", "link-abstraction", "packet-codes")
+_OUR_OWN = ("cross-layer", "link-abstraction", "packet-codes", "overhearing")
 
 __all__ = ["NAMES", "Claim", "Study", "reproduce"]
 
@@ -29,8 +29,8 @@ def reproduce(
     """Run one paper's study, or all five, into a folder, and write a page that shows them.
 
     Args:
-        paper: One of `NAMES`, or None for them all; or softhop's own "cross-layer", "link-abstraction" or
-            "packet-codes".
+        paper: One of `NAMES`, or None for them all; or softhop's own "cross-layer", "link-abstraction",
+            "packet-codes" or "overhearing".
         out: The folder. Each paper gets a folder in it for its figures and data. The page is index.html, in
             `out` for all five and otherwise in the paper's folder.
         quick: Use fewer points and frames.

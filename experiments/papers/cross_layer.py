@@ -14,7 +14,7 @@ CITATION = "Splitting redundancy between the channel code and the packet code"
 _PACKET_BYTES = 256
 _H = 32
 _TARGET = 1e-3
-_CODES = {
+CODE_RATES = {
     "1/3": {"code": "133, 171, 165"},
     "1/2": {"code": "171, 133"},
     "2/3": {"code": "171, 133", "puncture": "10; 11"},
@@ -27,7 +27,7 @@ _CHECKED = (("awgn", 1.0), ("block-rayleigh", 8.0))
 
 
 def reproduce(study: Study) -> None:
-    radios = {net.Radio(packet_bytes=_PACKET_BYTES, **options): rate for rate, options in _CODES.items()}
+    radios = {net.Radio(packet_bytes=_PACKET_BYTES, **options): rate for rate, options in CODE_RATES.items()}
     floor = 0.03 if study.quick else 1e-3
     for radio in radios:
         radio.table(floor, workers=study.workers)
@@ -44,7 +44,7 @@ def reproduce(study: Study) -> None:
         row(4, name, at, split) for name, (_, grid) in _CHANNELS.items() for at in grid for split in ranked(4, name, at)
     ]
     for axes, channel in zip(panels, _CHANNELS, strict=True):
-        for index, rate in enumerate(_CODES):
+        for index, rate in enumerate(CODE_RATES):
             curve = [(x["esn0_db"], x["goodput"]) for x in rows if (x["channel"], x["code_rate"]) == (channel, rate)]
             axes.plot(*np.transpose(np.array(curve)), label=f"code rate {rate}", **figures.style(index, markevery=4))
         figures.label(axes, "$E_s/N_0$ (dB)", "Goodput (bits per channel use)", f"{channel}, four hops")
@@ -58,7 +58,7 @@ def reproduce(study: Study) -> None:
     for channel, esn0_db in _CHECKED:
         split = ranked(4, channel, esn0_db)[0]
         values = {"hops": 4, "h": _H, "r": split.r, "channel": channel, "esn0_db": esn0_db, "floor": floor}
-        values |= _CODES[radios[split.radio]] | {"packet_bytes": _PACKET_BYTES}
+        values |= CODE_RATES[radios[split.radio]] | {"packet_bytes": _PACKET_BYTES}
         scenario = Scenario(
             "multihop", values, limits={"errors": 100, "max_frames": 10_000 if study.quick else 300_000}
         )

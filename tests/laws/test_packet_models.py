@@ -38,6 +38,7 @@ SAMPLES = {
     "code": (),
 }
 RADIO = list(OverRadio.declarations())
+SHARED = ("medium", "routing", "reuse", "acknowledged", "nodes", "shadowing_db", "placement_seed")
 LOSSES = ("erasure", "sink_erasure", "weak_erasure", "burst")
 
 
@@ -53,6 +54,7 @@ def draw(name, number, fixed, leave=()):
     tries = ({key: pool[rng.integers(len(pool))] for key, pool in sizes.items()} | fixed for _ in range(200))
     fixed = next(values for values in tries if drawing.point(model, values) is not None)
     leave = (*(key for key in RADIO if key != "doppler"), "link_code", "sampling", *leave)
+    leave += () if "medium" in fixed else SHARED
     values = drawing.draw(model, rng, fixed, first=first, leave=leave, samples=SAMPLES)
     return model, values, rng
 
@@ -71,6 +73,12 @@ def run(model, values, frames, **options):
 
 def ranges_and_constants(point, row):
     """What each quantity's definition allows, and those that cannot vary."""
+    if point.name == "multihop" and point.medium == "shared":
+        ends = dict.fromkeys(("goodput", "latency", "energy"), (0, math.inf)) | {"sendings": (1, math.inf)}
+        ranges = {name: ends.get(name.rpartition("_")[2], (0, 1)) for name in drawing.estimates(row)}
+        if point.shared_network.fixed_latency(point.built_code) is None:
+            return ranges, []
+        return ranges, [name for name in ranges if name.endswith("latency")]
     if point.name == "multihop":
         cut = max(point.network.topology.min_cuts().values()) if point.rate is None else point.rate
         ends = {"throughput": (0, max(cut, point.network.rate)), "goodput": (0, math.inf), "latency": (0, math.inf)}
@@ -109,6 +117,23 @@ def test_intervals_and_bounds(name, number):
     link = {"table": TABLE, "esn0_db": number % 3 - 1} if number % 4 == 3 else {"erasure": (0.02, 0.2, 0.5)[number % 4]}
     model, values, rng = draw(name, number, link)
     assert run(model, values, int(rng.choice([1, 3, 40])))["frames"] > 0
+
+
+@each_draw(10, ["multihop"])
+def test_intervals_and_bounds_on_a_shared_medium(name, number):
+    link = {"erasure": (0.02, 0.3)[number % 2]}
+    if number % 3:
+        link = {
+            "table": TABLE,
+            "esn0_db": 6 + number % 4,
+            "path_loss": 3,
+            "topology": ("line", "grid", "field")[number % 3],
+        }
+        link |= {"nodes": 5 + number % 7, "reuse": (False, True, 2)[number // 3 % 3]}
+    ways = ({}, {"acknowledged": True}, {}, {"routing": "best-path"}, {"acknowledged": True})[number % 5]
+    model, values, rng = draw(name, number, {"medium": "shared"} | link | ways)
+    row = run(model, values, int(rng.choice([1, 3, 20])))
+    assert row["throughput_planned"] <= row["throughput_cut_bound"] * (1 + 1e-6)
 
 
 @each_draw(3)

@@ -75,7 +75,7 @@ def test_labels_and_the_legend_of_a_map():
     assert words["2e-06 (x2)"] == pytest.approx((1.45, 3))
     assert words["< 1e-06"] == pytest.approx((3.35, 3))
     widest = arrows[(1, 3), (5, 3)]
-    assert (widest.get_linewidth(), widest.get_connectionstyle().rad) == (4, 0)
+    assert (widest.get_linewidth(), widest.get_connectionstyle().rad != 0) == (4, True)  # It passes over a.
     axes.figure.canvas.draw()
     legend, box = axes.get_legend().get_window_extent(), axes.get_window_extent()
     assert legend.y1 <= box.y0 and legend.x0 + legend.x1 == pytest.approx(box.x0 + box.x1)
