@@ -9,8 +9,22 @@ from . import checks
 from .branching import unmask
 from .checks import Array, Bits, Llrs
 from .jit import vectorised
-from .lanemath import log_ratio, sin_cos
-from .lanes import Memory, Value, Variable, constant, fma, joined, loop, maximum, prefetch, select, shuffle, sqrt
+from .lanemath import exp_negative, log_ratio, sin_cos
+from .lanes import (
+    Memory,
+    Value,
+    Variable,
+    constant,
+    fma,
+    joined,
+    loop,
+    maximum,
+    minimum,
+    prefetch,
+    select,
+    shuffle,
+    sqrt,
+)
 
 Rng: TypeAlias = np.random.Generator | int | None
 _Count = TypeVar("_Count", int, Value)
@@ -124,6 +138,45 @@ def _fill_llrs(seeds: Memory, bits: Memory, means: Memory, out: Memory, frames: 
         for width, start, stop in ((_STREAMS, first, whole), (None, whole, last)):
             for at in loop(stop, start=start, step=width or 1):
                 out.store(at, spread * out.load(at, width) + select(bits.load(at, width).differs(0), -mean, mean))
+
+
+def _uniform(word: Value) -> Value:
+    """In (0, 1), from 31 bits."""
+    return ((word >> 1).view("int32").to("float32") + 0.5) * 2.0**-31
+
+
+@vectorised
+def _fill_gamma(seeds: Memory, out: Memory, blocks: Value, shape: Value, scale: Value, *, is_small: bool) -> None:
+    """One try of Marsaglia and Tsang's method (2000) for each number. Those that it rejects are negative.
+
+    A shape below 1 is raised by 1, and the result multiplied by a uniform number to the power 1 / shape.
+    """
+    state = [Variable(seeds.rows(_STREAMS)[word]) for word in range(4)]
+    one = constant(1, "float32", _STREAMS)
+    centre = (shape + (is_small - 1 / 3)).to("float32")
+    step = 1.0 / sqrt(9.0 * centre)
+    for block in loop(blocks):
+        for half, normal in enumerate(box_muller(*(_next_word(state) for _ in range(3)))):
+            base = maximum(fma(normal, step, 1.0), 1e-12)
+            cube = base * base * base
+            margin = fma(normal, 0.5 * normal, centre * (1.0 - cube + 3.0 * log_ratio(base, one)))
+            value = cube * (centre * scale.to("float32"))
+            if is_small:
+                high, low = (_uniform(_next_word(state)) for _ in range(2))
+                uniform = minimum(fma(low - 0.5, 2.0**-31, high), 1.0)
+                value *= exp_negative(maximum(log_ratio(one, maximum(uniform, 1e-30)), 0.0) / shape.to("float32"))
+            is_kept = log_ratio(_uniform(_next_word(state)), one) < margin
+            out.rows(_STREAMS)[2 * block + half] = select(is_kept, value, -one)
+
+
+def gamma(rng: np.random.Generator, shape: float, scale: float, size: tuple[int, ...]) -> Llrs:
+    """Float32 samples of the gamma distribution, whose mean is shape * scale."""
+    count = math.prod(size)
+    out = np.empty(_blocks(count) * 2 * _STREAMS, np.float32)
+    _fill_gamma(_seeds(rng), out, _blocks(count), float(shape), float(scale), is_small=shape < 1)
+    if len(rejected := np.flatnonzero(out[:count] < 0)):
+        out[rejected] = gamma(rng, shape, scale, rejected.shape)
+    return out[:count].reshape(size)
 
 
 def _blocks(count: _Count) -> _Count:

@@ -53,6 +53,8 @@ class _Detector(Component):
         self._channel = channel
         self._takes_priors = takes_priors
         self.label = "equaliser" if model.modem.has_memory else f"{model.mapper.name} demapper"
+        if model.modem.streams > 1:
+            self.label = f"detector of {model.modem.streams} streams"
         if model.probability is not None:
             self.label = model.channel_model.label.removeprefix("the channel ")
         self.consistent = model.modem.is_exact and model.modem.is_ideal and _gives_true_llrs(model)
@@ -72,14 +74,18 @@ class Sides:
     def __init__(self, model: phy.Ber) -> None:
         if not isinstance(model, phy.Ber):
             raise ValueError(f"model must be a phy.Ber, got {checks.brief(model)}")
-        if model.channel_model.is_block:
+        if model.channel_model.is_slow:
             raise ValueError(
                 f"{model.channel_model.label} has another curve for each fade; chart awgn at that fade's SNR"
             )
-        if model.channel_model.fades is None and model.modem.estimation_error:
+        if model.channel_model.fades is None and model.modem.estimates:
+            pilots = model.grid.layout.pilots
+            cause = (
+                f"the error of pilots = {pilots}" if pilots else f"estimation_error = {model.modem.estimation_error:g}"
+            )
             raise ValueError(
-                f"estimation_error = {model.modem.estimation_error:g} on awgn is drawn once for a frame, so each "
-                "frame has another curve and threshold; it can be charted where each symbol fades apart"
+                f"{cause} on awgn is drawn once for a frame, so each frame has another curve and threshold; it can be "
+                "charted where each symbol fades apart"
             )
         self.model = model
         code = model.built
@@ -269,7 +275,7 @@ class Receiver:
 
         With taps, that is where the area under the MAP equaliser's curve for erasure priors is the code's rate, to
         about 0.02 dB. Past 4096 branches the area under the scheme's own equaliser stands in, and may lie higher. So it
-        does in noise that is not Gaussian.
+        does in multiplexing, and in noise that is not Gaussian.
         """
 
         model = self.sides.model
@@ -280,9 +286,16 @@ class Receiver:
         if model.probability is not None:
             return bit_channel_limit(channel, rate)
         if not channel.is_gaussian:
-            return crossing(lambda db: self._area(self.sides.detector(db)) - rate, self.sides.own_db, "the capacity")
+            takes_priors = model.modem.feedback > 0 or model.modem.streams > 1
+
+            def detector_at(db: float) -> Component:
+                return _Detector(model, self.sides.channel(db), takes_priors)
+
+            return crossing(lambda db: self._area(detector_at(db)) - rate, self.sides.own_db, "the capacity")
         per_symbol = rate * model.mapper.bits_per_symbol
-        flat = limit_db(model.mapper, per_symbol, False, channel.law) - phy.esn0_db(0, per_symbol)
+        symbols = model.modem.data_symbols(model.coded_bits)
+        of_data = symbols / (symbols + model.grid.pilot_uses(symbols))
+        flat = limit_db(model.mapper, per_symbol, False, channel.law) - phy.esn0_db(0, per_symbol * of_data)
         if not model.modem.tail:
             return flat
         is_small = model.modem.trellis.fits and model.modem.trellis.branches <= _AREA_BRANCHES

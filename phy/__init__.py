@@ -12,6 +12,7 @@ from .ber import Ber
 from .channels.awgn import Awgn
 from .channels.binary import Bec, Bsc
 from .channels.channel import Channel
+from .channels.nakagami import Nakagami
 from .channels.rician import Rayleigh, Rician
 from .channels.snr import esn0_db, noise_variance
 from .code import Code, Uncoded
@@ -81,6 +82,7 @@ __all__ = [
     "LdpcOutput",
     "LinearCode",
     "Modulation",
+    "Nakagami",
     "NestedCode",
     "NrLdpcCode",
     "NrPolarCode",

@@ -33,7 +33,7 @@ class Ber(OverChannel):
 
     Messages are random. Eb/N0 counts all that is sent: tail, CRC, puncturing and the filling of the last
     symbol. With a CRC, a frame that fails it is an error too, and `undetected` is the rate of wrong frames
-    that pass. With none of ebn0_db, esn0_db and probability, Eb/N0 is 3 dB.
+    that pass. Uncoded, `ser` is the symbol error rate. With none of ebn0_db, esn0_db and probability, Eb/N0 is 3 dB.
 
     `sampling = "importance"` reaches any depth, for a convolutional code or for any code in block fading. `"floor"`
     adds `fer_floor` and `ber_floor`, lower estimates of the error floor of a turbo or LDPC code.
@@ -70,8 +70,8 @@ class Ber(OverChannel):
                 self.settle("ebn0_db", 3.0)
         if self.sampling != "plain":
             option.refuse(self.sampling, self.why_not(self.sampling))
-        if self.sampling == "importance" and self.channel_model.is_block and not self._tilts_noise_in_fades:
-            fades.warn_if_mild(self.channel_model)
+        if self.sampling == "importance" and self.channel_model.is_slow and not self._tilts_noise_in_fades:
+            fades.warn_if_mild(self, self.channel_model)
 
     def why_not(self, sampling: str) -> str | None:
         """Why a sampler would not be sound here, or None if it is.
@@ -84,13 +84,13 @@ class Ber(OverChannel):
             if channel.fades or not channel.is_gaussian:
                 return f"it moves Gaussian noise, and so takes the channel awgn, not {channel.label}"
             return weak_spots.why_no_search(self.built, self.codec.packet_bits) or link.why_not_binary(self, self.link)
-        if channel.is_block:
-            return fades.why_not(channel, self._tilts_noise_in_fades)
+        if channel.is_slow:
+            return fades.why_not(self, channel, self._tilts_noise_in_fades)
         return link.why_no_events(self, self.link)
 
     @functools.cached_property
     def _tilts_noise_in_fades(self) -> bool:
-        return fades.is_mild(self.channel_model) and link.why_no_events(self, self.link) is None
+        return fades.is_mild(self, self.channel_model) and link.why_no_events(self, self.link) is None
 
     @functools.cached_property
     def _events(self) -> EventSampler:
@@ -134,7 +134,7 @@ class Ber(OverChannel):
         if self.sampling != "importance":
             outcome = self._outcome(sent, self.carry(sent, self.link, rng))
             return outcome if self.sampling == "plain" else self._with_floor(outcome, trials, rng)
-        if self.channel_model.is_block:
+        if self.channel_model.is_slow:
             return self._in_deep_fades(sent, rng)
         llr, weights = self._events.draw(trials, rng)
         return self._outcome(sent, self._with_noise(sent, llr)).weighted(weights)
@@ -212,7 +212,23 @@ class Ber(OverChannel):
         is_changed = self.sampling == "importance" and self.channel_model.is_block and self._tilts_noise_in_fades
         return super().fingerprint() + (" rare noise" if is_changed else "")
 
+    @functools.cached_property
+    def _counts_symbols(self) -> bool:
+        """Whether the message itself is the symbols' labels. With one bit a symbol, `ber` is that rate already."""
+        is_uncoded = not self.built.has_checks and is_built_in(type(self.built)) and self.coded_bits == self.bits
+        return is_uncoded and self.mapper.bits_per_symbol > 1 and not self.modem.precoder
+
+    def _symbol_errors(self, wrong: Bits) -> sim.Fraction:
+        labels = self.modem.interleave(wrong)
+        step = self.mapper.bits_per_symbol
+        found = labels[:, ::step].copy()
+        for bit in range(1, step):
+            found[:, : labels[:, bit::step].shape[1]] |= labels[:, bit::step]
+        return sim.Fraction(np.count_nonzero(found, axis=1), found.shape[1])
+
     def _outcome(self, sent: Bits, received: Received) -> sim.Outcome:
+        if self._counts_symbols:
+            return self.codec.count(sent, received, ser=self._symbol_errors(sent ^ received.bits))
         if self.early_stop in (None, "never") or (used := received.iterations) is None:
             return self.codec.count(sent, received, heeds_failures=True)
         # A code that was given as an object keeps its own limit, which `iterations` does not show.
@@ -244,10 +260,22 @@ class Ber(OverChannel):
         return bounds | {"fer_union_bound": fer if fer < 1 else math.nan}
 
     def _uncoded_theory(self) -> dict[str, float]:
+        found = self._bit_theory()
+        if (
+            not (found and self._counts_symbols and theory.has_formulas(self.link))
+            or self.bits % self.mapper.bits_per_symbol
+        ):
+            return found
+        is_nearest = self.mapper.demapper == "max-log" or self.mapper.bits_per_symbol == 2
+        return found | {"ser_theory" if is_nearest else "ser_nearest_point_theory": theory.uncoded_ser(self.link)}
+
+    def _bit_theory(self) -> dict[str, float]:
         ber = theory.uncoded_ber(self.link)
         per_symbol = self.mapper.bits_per_symbol
         if per_symbol > 2:
-            if self.modem.energy(self.coded_bits) != self.symbols:  # A symbol that zeros fill has other error rates.
+            if self.modem.energy(self.coded_bits) != self.modem.data_symbols(
+                self.coded_bits
+            ):  # A symbol that zeros fill has other error rates.
                 return {}
             # The exact demapper does a shade better than the nearest point.
             return {"ber_theory" if self.mapper.demapper == "max-log" else "ber_nearest_point_theory": ber}

@@ -30,7 +30,8 @@ class Harq(OverHops):
     residual loss. Without a CRC or a decoder that reports failures, the receiver is simply told of its errors.
     Feedback is instant and never lost.
     `ebn0_db` counts the first sending alone. `throughput` is in delivered bits per channel use, `mean_rounds` counts
-    the sendings of a packet, and `energy_per_bit` is the Eb/N0 spent for a delivered bit, not in dB.
+    the sendings of a packet, and `energy_per_bit` is the Eb/N0 spent for a delivered bit, not in dB. With a `doppler`,
+    each round follows the last without a pause, in fades that are correlated with its own.
 
     Example:
         >>> from softhop import sim
@@ -52,8 +53,12 @@ class Harq(OverHops):
         self._increments  # noqa: B018
 
     def unused(self) -> dict[str, str]:
-        found = {} if self.channel_model.is_block else {"hold": f"{self.channel_model.label}, only to block fading"}
-        return super().unused() | found
+        found = super().unused()
+        if self.rounds > 1 and not self.hold:
+            found.pop("doppler", None)
+        if not self.channel_model.is_slow:
+            found["hold"] = f"{self.channel_model.label}, only to block fading"
+        return found
 
     @functools.cached_property
     def _increments(self) -> redundancy.RateMatchedCode | None:
@@ -99,12 +104,8 @@ class Harq(OverHops):
             receiver = Increments(self, self._increments, self.packet(payload), rng)
         decisions = Decisions(payload)
         taken = np.zeros(len(payload), int)
-        snr = self._snr
-        held = (
-            self.links.draw_for(snr, decisions.waiting, 1, rng, deep)
-            if self.hold and self.channel_model.is_block
-            else None
-        )
+        draw = self.links.in_turn(self._snr, len(payload), rng, deep)
+        held = draw(decisions.waiting, 1) if self.hold and self.channel_model.is_slow else None
         if held and self.rounds > 1:
             held = self.links.lasting(held, rng)
         for sending, symbols in enumerate(self._slots):
@@ -112,7 +113,7 @@ class Harq(OverHops):
                 break
             if self.combining == "none":
                 receiver = Copies(self, receiver.word, rng)
-            hop = held.of(waiting) if held else self.links.draw_for(snr, waiting, symbols, rng, deep)
+            hop = held.of(waiting) if held else draw(waiting, symbols)
             receiver.hear(hop, sending=sending)
             taken[waiting] += 1
             decisions.drop_accepted(receiver, has_crc=self.codec.can_reject)
@@ -140,7 +141,8 @@ class Harq(OverHops):
         return outcome.weighted(*deep.weights_and_unseen()) if deep else outcome
 
     def reference(self) -> dict[str, float]:
-        if (law := outage_law(self)) is None:
+        is_correlated = self.grid.layout.doppler is not None
+        if is_correlated or (law := outage_law(self)) is None:
             return {}
         fade = outage.Fade(self._snr, law)
         threshold = outage.snr_for(self.bits, self.symbols)

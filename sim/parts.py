@@ -48,7 +48,7 @@ class Part:
 
     def __init__(self, *arguments: Any, **values: Any) -> None:
         for name, each in self.declarations().items():
-            setattr(self, name, each.checked(values.pop(name, each.default)))
+            setattr(self, name, each.checked(values.pop(name, each.baseline)))
         super().__init__(*arguments, **values)
 
     @classmethod

@@ -30,6 +30,7 @@ SAMPLES = {
     "constellation": ("1 1j -1j -1", "-3 -1 3 1"),
     "labels": ("0 1 3 2", "1 0"),
     "taps": ("0.8 0.6", "proakis-b"),
+    "delay_profile": ("0 -3 -6", "exponential", "tdl-a", "tdl-d"),
     "precoder": ("accumulator",),
     "relay_code": ("02/15, 07/15, 1", "7, 5"),
     "b_code": ("13, 17, 15", "7, 5"),

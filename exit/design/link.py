@@ -77,9 +77,10 @@ class Link:
         self.values = dict(values)
         self.model = self._model()
         modem = self.model.modem
-        if "feedback" not in values and modem.uses_priors and (modem.has_memory or not has_gray_labels(modem.mapper)):
+        is_tied = modem.has_memory or modem.streams > 1
+        if "feedback" not in values and modem.uses_priors and (is_tied or not has_gray_labels(modem.mapper)):
             self.values["feedback"] = USUAL_FEEDBACK
-        if modem.mapper.bits_per_symbol > 1:
+        if modem.mapper.bits_per_symbol > 1 or modem.grid.steering is not None:
             self.values["bit_interleaving"] = True
         self.model = self._model()
         self.receiver = Receiver(self.model)

@@ -1,11 +1,43 @@
 """`softhop link`."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 from .options import Settings, check_outputs, notices, parse_settings, wrote
 from .scheme_options import Typed
+
+
+def _selective(model: Any) -> Any:
+    """The fading of a scheme on slow OFDM that has an effective SNR, or None. Any other is measured as it is."""
+    from ... import net
+
+    modem = model.modem
+    is_local = model.built.has_checks and model.built.as_trellis() and not modem.interleaves
+    layout = model.grid.layout
+    if (
+        not (model.channel_model.is_slow and layout.delay_profile and modem.is_ideal and modem.is_memoryless)
+        or is_local
+    ):
+        return None
+    return net.Fading(0, layout.fades, layout.doppler, model.channel_model.sample)
+
+
+def _show_in_fading(path: Path, model: Any, fading: Any) -> None:
+    from ... import net
+    from ...net.links import abstraction
+
+    table = net.LinkTable.read(path)
+    print("\nmean Es/N0 (dB)  loss on this channel")
+    start = 2 * round((table.esn0_db[0] - 10 * math.log10(fading.power.mean)) / 2)
+    for esn0_db in range(start, start + 60, 2):
+        loss = net.TableLink(table, esn0_db, fading).loss_rate
+        print(f"{esn0_db:15}  {loss:.2e}")
+        if loss < 0.01:
+            break
+    error = abstraction.error_db(table, model, fading)
+    print(f"At a loss of 0.1, real packets need {abs(error):.2f} dB {'more' if error > 0 else 'less'} than that.")
 
 
 def link(
@@ -42,6 +74,8 @@ def link(
     from ...core import checks
     from ...net.links import measuring
     from ...net.links.radio import MAX_PACKET_BYTES
+    from ...phy.channels.layout import LAYOUTS
+    from ...phy.channels.model import CHANNELS
     from ...sim.table import Layout
     from ..scenario import Scenario
 
@@ -72,9 +106,19 @@ def link(
         model = Scenario("ber", values | {"esn0_db": "0"}).single()
         assert isinstance(model, phy.Ber)
         checks.integer("--bits", model.bits, 1, 8 * MAX_PACKET_BYTES)
+        fading = _selective(model)
+        if fading:
+            of_fading = {"channel", *CHANNELS.declarations(), *LAYOUTS.declarations()}
+            model = Scenario(
+                "ber", {name: values[name] for name in values.keys() - of_fading} | {"esn0_db": "0"}
+            ).single()
+            assert isinstance(model, phy.Ber)
+            print("The table is measured on awgn, and a link on this channel looks it up at the effective SNR.")
         is_sampled = measuring.is_sampled(model, floor, sampling)
         options = {"seed": seed, "workers": workers, "scheduler": scheduler, "out": out, "overwrite": overwrite}
         results = measuring.measure(model, floor, errors, report, sampling, **options)
+        if fading:
+            _show_in_fading(out, model, fading)
     if plot:
         results.parameters.remove("sampling")  # Its points make one curve.
         sim.plot(results, plot, y="fer", title=f"{model.code}, {model.bits} bits, {model.mapper.name}")

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Literal
 
 from ... import net, phy, sim
 from ...core import checks, files
-from ...phy.channels.model import BLOCK, CHANNELS, ChannelChoice, ChannelModel
+from ...phy.channels.layout import LAYOUTS
+from ...phy.channels.model import CHANNELS, ChannelChoice, ChannelModel
 from ...phy.lanes.precision import FIXED_POINT, arithmetic_of
 from ...sim import parameter
 from ...sim.parameters import Parameter
@@ -20,13 +21,17 @@ _PREFIX = "link_"
 _PREFIXED = ("decoder", "schedule")
 #: Of the parameters that every result file holds, those that are recorded as the code settles them.
 _SETTLED = ("iterations", "scale", "offset", "early_stop")
+#: The model declares these itself, since its fades carry on from packet to packet.
+_OF_A_LINK = ("fades", "doppler")
+#: Of the modem's parameters, those that the layout of the fades depends on.
+_SHAPING = ("bit_interleaver", "equaliser")
 _OF_A_MEASUREMENT = ("nested_with", "knows", "floor", "link")
 
 
 def _radio_parameters() -> dict[str, Parameter]:
     """The parameters of a radio's scheme and channel, apart from its code and its sizes."""
     crc = dataclasses.replace(phy.Scheme.declared("crc"), default=_USUAL_CRC, is_held=True)
-    return {"crc": crc, **phy.Ber.held_parameters()}
+    return {"crc": crc, **{name: x for name, x in phy.Ber.held_parameters().items() if name not in _OF_A_LINK}}
 
 
 class OverRadio(sim.Model):
@@ -89,22 +94,27 @@ class OverRadio(sim.Model):
             names = (*of_the_radio, "channel", "fades", "doppler", "table")
             self.refuse(names, "plain erasure channels; radio links need esn0_db")
             return
-        if self._fading is None:
-            self.refuse(("fades", "doppler"), f"{self._channel_model.label}, only to block fading in Gaussian noise")
+        if self._fading is None and self._channel_model.is_slow:
+            self.refuse(("doppler",), "pilots, estimated antennas, multiplexing or noise that is not Gaussian")
+        elif self._fading is None:
+            self.refuse(_OF_A_LINK, f"{self._channel_model.label}, only to block fading in Gaussian noise")
         if self.nested_with is None:
             self.refuse(("knows",), "a link without nested_with")
         if self.table is None:
             self._radio  # noqa: B018
             return
         self.refuse(set(of_the_radio) - self._of_the_channel.keys(), f"a link from the table {self.table!r}")
+        self.refuse([own for own, name in self._of_the_channel.items() if name == "pilots"], "a link from a table")
         if self._fading is None and self.channel != "awgn":
-            way_out = f"; use block-{self.channel}" if self._channel_model.fades else ""
+            is_fast = self._channel_model.fades and not self._channel_model.is_slow
+            way_out = f"; use block-{self.channel}" if is_fast else ""
             raise ValueError(f"a table cannot be turned into one for channel = {checks.brief(self.channel)}{way_out}")
         self._table  # noqa: B018
 
     @property
     def _of_the_channel(self) -> dict[str, str]:
-        return {own: name for own, name in self._radio_names().items() if name in CHANNELS.declarations()}
+        names = CHANNELS.declarations().keys() | LAYOUTS.declarations().keys()
+        return {own: name for own, name in self._radio_names().items() if name in names}
 
     def _given_values(self, names: Mapping[str, str]) -> dict[str, Any]:
         return {name: getattr(self, own) for own, name in names.items() if self.was_given(own) or name == "crc"}
@@ -118,17 +128,19 @@ class OverRadio(sim.Model):
     @functools.cached_property
     def _channel_model(self) -> ChannelModel:
         values = self._given_values(self._of_the_channel)
-        scheme = phy.Ber(code="uncoded", channel=self.channel, esn0_db=0, **values)
+        values |= self._given_values({own: name for own, name in self._radio_names().items() if name in _SHAPING})
+        scheme = phy.Ber(code="uncoded", bits=48, channel=self.channel, esn0_db=0, **values)
         self._settle_from(scheme, self._of_the_channel)
         return scheme.channel_model
 
     @functools.cached_property
     def _fading(self) -> net.Fading | None:
-        """Block fading in Gaussian noise is applied to a radio on AWGN. Any other channel is the radio's own."""
+        """Known block fading in Gaussian noise is applied to a radio on AWGN. Any other channel is the radio's own."""
         channel = self._channel_model
-        if not (channel.is_block and channel.is_gaussian):
+        is_estimated = channel.grid.layout.pilots or (vars(self).get("estimation_error") and not channel.grid.is_plain)
+        if is_estimated or not (channel.is_slow and channel.is_gaussian):
             return None
-        if self.channel in ("block-rayleigh", "block-rician"):
+        if self.channel in ("block-rayleigh", "block-rician") and channel.grid.is_plain:
             return net.Fading(vars(channel.sample)["k_factor"], self.fades, self.doppler)
         return net.Fading(0, self.fades, self.doppler, channel.sample)
 
@@ -149,10 +161,8 @@ class OverRadio(sim.Model):
             nested = phy.NestedCode([phy.ConvolutionalCode(text, *shape, precision=precision) for text in texts])
             code = net.NestedReception(nested, 0, [1] if self.knows else [])
         if self._fading is None:
-            is_named_block = isinstance(self.channel, str) and self.channel.startswith(BLOCK)
             options |= self._given_values(self._of_the_channel) | {"channel": self.channel}
-            if is_named_block:
-                raise ValueError(f"block fading of a link needs Gaussian noise, got channel = {self.channel!r}")
+            options |= {"fades": self.fades} if self.fades > 1 else {}
         radio = net.Radio(code, self.packet_bytes or _USUAL_PACKET_BYTES, **options)
         self._settle_from(radio.scheme, names)
         return radio
@@ -188,8 +198,7 @@ class OverRadio(sim.Model):
         if self.table is None:
             self._radio.table(self.floor, workers=workers)
 
-    @staticmethod
-    def _link_columns(channels: Iterable[object]) -> Mapping[str, float]:
+    def _link_columns(self, channels: Iterable[object]) -> Mapping[str, float]:
         """The loss of the worst measured link with its interval, and whether any loss was extrapolated."""
         links = {
             id(channel): channel for channel in channels if isinstance(channel, net.TableLink | net.HarqLink)
@@ -202,6 +211,8 @@ class OverRadio(sim.Model):
         if isinstance(worst, net.HarqLink):
             rounds = max(link.mean_rounds for link in links if isinstance(link, net.HarqLink))
             return columns | {"link_mean_rounds": rounds, "link_extrapolated": extrapolated}
+        if worst.fading and worst.fading.is_selective and self.table is None:
+            columns["link_abstraction_error_db"] = self._radio.abstraction_error_db(worst.fading, floor=self.floor)
         return columns | {"link_error_db": worst.error_db, "link_extrapolated": extrapolated}
 
     def fingerprint(self) -> str:

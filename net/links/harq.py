@@ -76,7 +76,7 @@ class HarqLink(Link):
             is_rician = fading.law is None
             values |= {"channel": "block-rician", "k_factor": fading.k_factor} if is_rician else {"channel": fading}
         self._model = Harq(combining=combining, rounds=rounds, hold=hold, **values)
-        can_sample = fades.why_not(self._model.channel_model) is None
+        can_sample = fades.why_not(self._model, self._model.channel_model) is None
         floor = checks.number("floor", floor, 1e-15 if can_sample else 1e-7, 0.1)
         self._is_sampled = can_sample and floor < measuring.PLAIN_FLOOR
         self._packets = max(_LEAST_PACKETS, math.ceil(_LOSSES_AT_FLOOR / floor))

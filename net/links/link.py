@@ -16,6 +16,12 @@ from .table import LinkTable, Loss
 
 _FIT_PACKETS = 2**19
 _DRAW_FADES = 2**19
+_LEAST_DRAWS = 2**16
+_MOST_ROUNDS = 16
+
+
+def _several(fading: Fading) -> str:
+    return "subcarriers" if fading.is_selective else f"per_packet = {fading.per_packet} fades"
 
 
 class Link(ErasureChannel):
@@ -59,22 +65,33 @@ class TableLink(Link):
         scheme = table.packets.scheme
         if fading and scheme and not measuring.is_steady(scheme):
             raise ValueError(f"fading needs a table measured on awgn, got one of {scheme.channel_model.label}")
+        if fading and scheme and scheme.grid.layout.pilots:
+            raise ValueError(
+                "pilots are sent for each fade, so a radio with pilots needs the fading as its own channel"
+            )
         if fading and scheme and scheme.modem.estimation_error:
             raise ValueError(
                 f"estimation_error = {scheme.modem.estimation_error:g} weighs more in a deep fade, which a table "
                 "cannot show; use a waveform link"
             )
-        if fading and fading.per_packet > 1 and scheme and not scheme.modem.is_memoryless:
+        if fading and fading.cells > 1 and scheme and not scheme.modem.is_memoryless:
             raise ValueError(
-                f"per_packet = {fading.per_packet} fades have no effective SNR under taps, a precoder or feedback, "
+                f"{_several(fading)} have no effective SNR under taps, a precoder or feedback, "
                 "which tie a bit's LLR to other symbols; use a waveform link"
             )
         self.table = table
         self._by_block = table.packets.has_local_errors and not (scheme and scheme.modem.interleaves)
-        modulation = table.packets._constellation
-        if fading and fading.per_packet > 1 and not self._by_block and effective.label_bits(modulation) is None:
+        if fading and fading.is_selective and scheme and scheme.built.has_checks and self._by_block:
             raise ValueError(
-                f"per_packet = {fading.per_packet} fades need the information of the table's modulation, and that of "
+                "on OFDM, a convolutional code has an effective SNR only with bit_interleaving; give that, or use a "
+                "waveform link"
+            )
+        if fading and fading.is_selective and scheme and not scheme.built.has_checks:
+            self._by_block = True
+        modulation = table.packets._constellation
+        if fading and fading.cells > 1 and not self._by_block and effective.label_bits(modulation) is None:
+            raise ValueError(
+                f"{_several(fading)} need the information of the table's modulation, and that of "
                 f"{checks.brief(modulation)} is not known; name the nearest as modulation in LinkTable.read"
             )
 
@@ -87,8 +104,12 @@ class TableLink(Link):
         grid = np.arange(self.table.esn0_db[0] - 40, self.table.esn0_db[-1] + 40, 0.01)
         return grid, self.table._log_hazards(grid)[0]
 
-    def _chances(self, powers: Array) -> Array:
-        """The loss probability of packets whose fades are along the last axis."""
+    def chances(self, powers: Array) -> Array:
+        """The loss probability of each of some packets.
+
+        Args:
+            powers: The power gains that they meet, (..., cells).
+        """
         levels = self.esn0_db + 10 * np.log10(powers)
         if powers.shape[-1] > 1 and not self._by_block:
             levels = effective.effective_snr(levels, self.table.packets._constellation)[..., None]
@@ -98,9 +119,37 @@ class TableLink(Link):
 
     def _sampled_chances(self, runs: int, seed: int = 0) -> Array:
         assert self.fading is not None
-        packets = _FIT_PACKETS // runs // math.isqrt(self.fading.per_packet)
+        packets = max(8, _FIT_PACKETS // runs // math.isqrt(self.fading.cells))
         fades = self.fading.open(np.random.default_rng(seed), runs)
-        return np.hstack([self._chances(fades.draw(packets // 8)) for _ in range(8)])
+        return np.hstack([self.chances(fades.draw(packets // 8)) for _ in range(8)])
+
+    def _over_subcarriers(self, fading: Fading) -> Loss:
+        """Subcarriers are tied to each other, so their mean loss comes from draws, whose own error widens it."""
+        rng = np.random.default_rng(0)
+        runs = max(1, _DRAW_FADES // fading.cells)
+        found = []
+        for _ in range(min(max(_LEAST_DRAWS // runs, 1), _MOST_ROUNDS)):
+            levels = self.esn0_db + 10 * np.log10(fading.open(rng, runs).draw(1)[:, 0])
+            if not self._by_block:
+                levels = effective.effective_snr(levels, self.table.packets._constellation)[:, None]
+            grid = self._curve[0]
+            place = np.clip((levels - grid[0]) * 100 + 0.5, 0, len(grid) - 1).astype(np.intp)
+            hazards, is_beyond = self._ends
+            by_end = [hazard.take(place).mean(axis=1) for hazard in (*hazards, hazards[0] * is_beyond)]
+            found.append(-np.expm1(-np.array(by_end)))
+        chances = np.hstack(found)
+        value, low, high, from_beyond = chances.mean(axis=1)
+        # Three draws' worth stands for the fades that were too rare to be drawn.
+        margin = 1.96 * chances[0].std() / math.sqrt(chances.shape[1])
+        unseen = 3 / chances.shape[1]
+        is_unresolved = from_beyond > value / 10 or unseen > value / 3
+        return Loss(max(value, 1e-300), max(low - margin, 0), min(high + margin + unseen, 1), is_unresolved)
+
+    @functools.cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """On the grid of `_curve`: the hazard with its interval's ends, and whether it lies beyond the table."""
+        grid = self._curve[0]
+        return np.exp(np.minimum(self.table._log_hazards(grid), 50)), np.asarray(self.table._look_up(grid).extrapolated)
 
     def _levels(self, fading: Fading) -> tuple[Array, Array, int]:
         """The Es/N0 at which the table is looked up, its distribution, and how many times a packet draws it."""
@@ -117,6 +166,8 @@ class TableLink(Link):
     def _averaged(self) -> Loss:
         if self.fading is None:
             return self.table._look_up(np.array(self.esn0_db))
+        if self.fading.is_selective:
+            return self._over_subcarriers(self.fading)
         levels, chances, blocks = self._levels(self.fading)
         hazards = np.exp(np.minimum(self.table._log_hazards(levels), 50))  # The value and its interval's ends.
         by_level = -np.expm1(-hazards / blocks)
@@ -159,6 +210,10 @@ class TableLink(Link):
         """
         from scipy.optimize import brentq
 
+        if self.fading and self.fading.is_selective:  # Each try takes many draws, so one slope stands for the search.
+            value, _, high, _ = self._averaged()
+            weaker = TableLink(self.table, max(self.esn0_db - 1, -200), self.fading)._averaged().value
+            return math.log(high / value) / math.log(weaker / value) if weaker > value else math.inf
         # Correlated fades need sampling, and the table's uncertainty is much the same without them.
         fading = self.fading and dataclasses.replace(self.fading, doppler=None)
 
@@ -205,12 +260,12 @@ class _FadingStream:
         self._rng = streams.generator(rng)
         self._count = checks.integer("streams", count, 0)
         self._fades = fading.open(self._rng, self._count)
-        self._most = max(1, _DRAW_FADES // (max(self._count, 1) * fading.per_packet))
+        self._most = max(1, _DRAW_FADES // (max(self._count, 1) * fading.cells))
         link.loss  # noqa: B018  (It warns if the table does not reach this SNR.)
 
     def draw(self, count: int) -> Array:
         lost = np.empty((self._count, checks.integer("count", count, 0)), bool)
         for start in range(0, count, self._most):
-            chances = self._link._chances(self._fades.draw(min(self._most, count - start)))
+            chances = self._link.chances(self._fades.draw(min(self._most, count - start)))
             lost[:, start : start + self._most] = self._rng.random(chances.shape) < chances
         return lost

@@ -72,12 +72,9 @@ def _next_step(step: float, before: float, level: float, floor: float) -> float:
 
 
 def check_channel(purpose: str, channel: object) -> None:
-    """A table is one of SNRs, and slow fading is applied to it afterwards."""
-    if channel in ("bsc", "bec") or str(channel).startswith("block-"):
-        raise ValueError(
-            f"{purpose}, channel must take an SNR and have no block fading, got {channel!r}; measure on awgn, and give "
-            "the link its fading"
-        )
+    """A table is one of SNRs."""
+    if channel in ("bsc", "bec"):
+        raise ValueError(f"{purpose}, channel must take an SNR, got {channel!r}")
 
 
 def is_steady(scheme: phy.Ber) -> bool:

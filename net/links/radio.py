@@ -16,7 +16,7 @@ from ...core.streams import Rng
 from ...phy.scheme.families import message_sizes
 from ...sim.parameters import changed
 from ...sim.results import plain_frames
-from . import measuring
+from . import abstraction, measuring
 from .fading import Fading
 from .link import Link, TableLink
 from .packets import Packets
@@ -37,7 +37,7 @@ class Radio:
         packet_bytes: The bytes that a packet carries, before the CRC. They are padded to fit the code.
         crc: As for `phy.Crc`, or None for a receiver that is simply told of its errors.
         options: The other parameters of `phy.Scheme`, such as `modulation`, `puncture` and `decoder`. Its `channel`
-            is as for `phy.Ber`, but for slow fading, which is a link's.
+            is as for `phy.Ber`. Slow fading is better given to a link, since one table then serves every law.
 
     Attributes:
         packet_bytes: As given.
@@ -104,6 +104,18 @@ class Radio:
             )
         return _TABLES[key]
 
+    def abstraction_error_db(self, fading: Fading, **options: Any) -> float:
+        """By how much a table link is too hopeful in a fading, as a shift in SNR. It is negative if too gloomy.
+
+        Real packets meet 2000 draws of the fades, at the mean SNR at which the table loses a tenth of them. The shift
+        makes the table lose as many as were lost, in the same fades.
+
+        Args:
+            fading: The slow fading.
+            options: Arguments of `table`.
+        """
+        return abstraction.error_db(self.table(**options), self.scheme, fading)
+
     def link(
         self, esn0_db: float, fading: Fading | None = None, kind: Literal["table", "waveform"] = "table", **options: Any
     ) -> Link:
@@ -162,6 +174,11 @@ class WaveformLink(Link):
         self._table_options: dict[str, Any] = {"floor": checks.number("floor", floor, 1e-12, 0.1)}
         if fading and not measuring.is_steady(radio.scheme):
             raise ValueError(f"fading needs a radio on awgn, got one on {radio.scheme.channel_model.label}")
+        if fading and fading.grid:
+            fading.grid.check_length(radio.symbols)
+        modem = radio.scheme.modem
+        if fading and (modem.grid.layout.pilots or (fading.grid and (modem.estimates or modem.has_memory))):
+            raise ValueError(f"{radio!r} must have this fading as its own channel, since its receiver works on it")
         self.radio = radio
 
     def __repr__(self) -> str:
@@ -193,8 +210,8 @@ class WaveformStream:
 
     def _send(self, payload: Bits, powers: Array) -> tuple[Bits, Array]:
         scheme = self._scheme
-        if powers.shape[1] > 1:
-            powers = powers[:, np.arange(scheme.symbols) * powers.shape[1] // scheme.symbols]
+        if fading := self._link.fading:
+            powers = fading.spread(powers, scheme.symbols)
         channel: phy.Channel
         if self._fades is None:
             channel = scheme.channel_model.at(self._link.esn0_db)

@@ -154,6 +154,8 @@ def _from_results(results: sim.Results) -> _Points:
         raise ValueError(f"its parameters, which come before the seed and the counts, lack {min(missing)}")
     # An object is stored as its repr, which is text and no more.
     has_objects = any(re.match(r"(?!minimal|poly2trellis)[\w.]+\(|<", str(value)) for value in values.values())
+    if has_objects and str(values.get("channel")).startswith("block-"):
+        raise ValueError(f"a table of a scheme with objects must have no block fading, got {values['channel']!r}")
     scheme = None if has_objects else phy.Ber(**values)
     efficiency = scheme.bits / scheme.symbols if scheme else None
     levels: list[Any] = []

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...core import checks, streams, tables
-from ...core.checks import Array
-from ...core.streams import Rng
+from ...core import checks, tables
 from ...sim import parts
 from .awgn import Awgn, checked_gains
 from .channel import Channel
+from .grid import Grid
 from .law import Law
+from .layout import Layout
 
 _Channel = TypeVar("_Channel", bound=Awgn)
 
@@ -31,12 +31,14 @@ class Fades:
         is_block: Whether all the symbols of a frame share one.
         is_fast: Whether each symbol has its own, independent of the others.
         is_stationary: Whether every symbol's gain is known to follow the law.
+        grid: How they are laid out, if a model has done that.
     """
 
     law: Law
     is_block: bool
     is_fast: bool
     is_stationary: bool = True
+    grid: Grid | None = None
 
 
 def _probed(channel: Awgn) -> Fades | None:
@@ -67,21 +69,16 @@ def _probed(channel: Awgn) -> Fades | None:
 
 def fades_of(channel: Channel) -> Fades | None:
     """Those of any channel, or None if it does not fade or does not say."""
-    if isinstance(laid := vars(channel).get("gains"), _InBlocks):
-        return Fades(laid.law, is_block=True, is_fast=False)
+    if isinstance(grid := vars(channel).get("gains"), Grid):
+        is_flat = grid.steering is None and grid.layout.streams == 1
+        is_block = is_flat and grid.is_slow and grid.layout.fades == 1
+        return Fades(grid.law, is_block, is_flat and not grid.is_slow and grid.group == 1, grid=grid)
     if not isinstance(channel, Awgn) or not checks.overrides(channel, Awgn, "gains"):
         return None
-    if parts.is_built_in(type(channel).gains) and hasattr(channel, "block"):
-        return Fades(Law(channel), channel.block is None, channel.block == 1)
+    if parts.is_built_in(type(channel).gains):
+        block = getattr(channel, "block", 1)
+        return Fades(Law(channel), block is None, block == 1)
     return _probed(channel)
-
-
-@dataclasses.dataclass(frozen=True)
-class _InBlocks:
-    law: Law
-
-    def __call__(self, shape: tuple[int, ...], rng: Rng) -> Array:
-        return self.law.draw((*shape[:-1], 1), streams.generator(rng))
 
 
 def with_gains(channel: _Channel, gains: Any) -> _Channel:
@@ -93,4 +90,4 @@ def with_gains(channel: _Channel, gains: Any) -> _Channel:
 
 def in_blocks(channel: _Channel, law: Law) -> _Channel:
     """A copy of a channel with one fade of a law for each frame."""
-    return with_gains(channel, _InBlocks(law))
+    return with_gains(channel, Grid(Layout(), law, is_slow=True))

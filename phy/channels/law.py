@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import checks, tables
 from ...core.checks import Array
+from ...sim.parts import is_built_in
 from .channel import hook
 
 _DRAWS = 2**22
@@ -23,14 +24,22 @@ class Law:
 
     Args:
         channel: One whose class defines `gains`.
+        mean: The mean power, if it is known. Without it, it is integrated.
 
     Attributes:
+        name: What messages call it.
+        is_rayleigh: Whether it is known to be Rayleigh fading.
         is_exact: Whether the law states its distribution, so that the deepest fades are known too.
     """
 
-    def __init__(self, channel: Any) -> None:
+    def __init__(self, channel: Any, mean: float | None = None) -> None:
         self.channel = channel
-        self.is_exact = self._hook("power_below") is not None
+        stated = vars(channel).get("name") if is_built_in(type(channel)) else None
+        self.name = str(stated or type(channel).__name__)
+        self.is_exact = self._hook("power_below") is not None and vars(channel).get("is_exact", True)
+        self.is_rayleigh = self._hook("power_from_normals") is not None and vars(channel).get("k_factor") == 0
+        if mean is not None or hasattr(channel, "transmit"):
+            vars(self)["mean"] = mean or 1.0
         self._rates: dict[float, float] = {}
 
     def _hook(self, name: str) -> Any:
@@ -42,7 +51,13 @@ class Law:
         gains = checks.array("the result of gains", type(self.channel).gains(self.channel, column, rng), "iufc")
         if gains.shape != column and column[0] != 1:
             raise ValueError(f"gains must draw for each of the frames of the shape {column}, got shape {gains.shape}")
-        return np.asarray(np.abs(gains), np.float32).reshape(shape)
+        return np.asarray(gains if is_built_in(type(self.channel)) else np.abs(gains), np.float32).reshape(shape)
+
+    def summed(self, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Sums of so many independent powers."""
+        if own := self._hook("summed_powers"):
+            return np.asarray(own(count, shape, rng), np.float32)
+        return np.asarray(sum(self.draw(shape, rng) ** 2 for _ in range(count)))
 
     @functools.cached_property
     def _drawn(self) -> Array:
@@ -57,8 +72,8 @@ class Law:
 
     def below(self, power: Any) -> Any:
         """The chance of a power below each of these."""
-        if self.is_exact:
-            return self._hook("power_below")(np.asarray(power, float))
+        if own := self._hook("power_below"):
+            return own(np.asarray(power, float))
         return np.interp(power, _EDGES, self._drawn, left=0)
 
     def warn_beyond_draws(self, power: float) -> None:
@@ -66,7 +81,7 @@ class Law:
         if not self.is_exact and self.below(power) < _RESOLVED:
             tables.warn(
                 f"theory and outage below {_RESOLVED:g} are extrapolated from the draws of "
-                f"{type(self.channel).__name__}; define its power_below to make them exact"
+                f"{self.name}" + ("" if self.name.islower() else "; define its power_below to make them exact")
             )
 
     def chances(self, powers: Array, step: Any) -> Array:
@@ -80,9 +95,14 @@ class Law:
         return np.asarray(np.maximum(np.diff(np.r_[0, self.below(_EDGES[1:-1]), 1]), 0))
 
     @functools.cached_property
+    def mean(self) -> float:
+        """That of the power: 1, or more after antennas are combined."""
+        return float(self._cells @ _CENTRES)
+
+    @functools.cached_property
     def variance(self) -> float:
-        """That of the power: 1 in Rayleigh fading, and 1 / L with the diversity order L."""
-        return float(self._cells @ _CENTRES**2 - (self._cells @ _CENTRES) ** 2)
+        """That of the power over its squared mean: 1 in Rayleigh fading, and 1 / L with the diversity order L."""
+        return float(self._cells @ _CENTRES**2 / (self._cells @ _CENTRES) ** 2 - 1)
 
     def mean_decay(self, rate: Any) -> Array:
         """E[exp(-rate * power)]."""
@@ -101,7 +121,7 @@ class Law:
             return math.log(lower / upper) / (2e-4 * rate) / mean - 1 if upper > 1e-250 else -1.0
 
         if mean not in self._rates:
-            is_plain = mean >= 1 or excess(-9) <= 0
+            is_plain = mean >= self.mean or excess(-9) <= 0
             self._rates[mean] = 0.0 if is_plain else math.exp(brentq(excess, -9, math.log(1e4 / mean), xtol=1e-10))
         return self._rates[mean]
 

@@ -52,6 +52,21 @@ class Rician(Awgn):
         gain: Array = np.sqrt(Rician.power_from_normals(self, normals))
         return gain if block in (1, shape[-1]) else gain.repeat(block, axis=-1)[..., : shape[-1]]
 
+    def summed_powers(self, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Draw sums of independent squared gains in one step, for maximal-ratio combining.
+
+        Args:
+            count: How many each sum has.
+            shape: That of the result.
+            rng: The source of all random numbers.
+        """
+        scattered = 1 / (1 + self.k_factor)
+        if not self.k_factor:
+            return streams.gamma(rng, count, 1, shape)
+        # The axes may be turned so that all the direct power lies along one.
+        along = streams.normal(rng, shape) * math.sqrt(scattered / 2) + math.sqrt(count * (1 - scattered))
+        return np.asarray(along**2 + streams.gamma(rng, count - 0.5, scattered, shape))
+
     def power_below(self, power: Array) -> Array:
         """The chance that a squared gain is below some powers.
 

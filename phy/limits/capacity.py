@@ -64,7 +64,7 @@ def _faded(points: tuple[complex, ...], esn0_db: float, bit_interleaved: bool, l
     from scipy.interpolate import CubicSpline
 
     mean, variance = np.transpose([_moments(points, at, bit_interleaved) for at in _GRID_DB.tolist()])
-    edges_db = np.linspace(-100, 25, 12501)
+    edges_db = np.linspace(-100, 25, 12501) + 10 * math.log10(law.mean)
     chances = np.diff(law.below(10 ** (edges_db / 10)))
     levels_db = esn0_db + (edges_db[1:] + edges_db[:-1]) / 2
     on_grid = CubicSpline(_GRID_DB, np.log([mean, variance + mean**2]), axis=1)(np.clip(levels_db, *_GRID_DB[[0, -1]]))
@@ -143,4 +143,4 @@ def limit_db(modulation: Modulation | str, bits_per_symbol: float, bit_interleav
 
     if (most := surplus(100) + wanted) <= wanted * (1 + 1e-9):
         raise ValueError(f"bits_per_symbol must be below {most:.6g} for this modulation, got {wanted:g}")
-    return float(brentq(surplus, 10 * math.log10(2**wanted - 1) - 1, 100, xtol=1e-6))
+    return float(brentq(surplus, 10 * math.log10((2**wanted - 1) / (law.mean if law else 1)) - 1, 100, xtol=1e-6))

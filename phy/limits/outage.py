@@ -25,7 +25,7 @@ _LEAST_BITS_ON_A_CONSTELLATION = 100
 
 
 class Fade(NamedTuple):
-    """The SNR of a fading link. `mean` is not in dB."""
+    """The SNR of a fading link. `mean` is that at one antenna, and not in dB."""
 
     mean: float
     law: Law
@@ -57,9 +57,9 @@ def amplified(up: Fade, down: Fade, snr: Array, is_fixed: bool) -> Array:
     """The distribution function of the end-to-end SNR of amplify-and-forward."""
     step = 0.1 * min(1, 2.4 * down.law.variance**0.5 + 1e-3)
     # The second hop's SNR beyond the least that could do, on a grid that is even in its logarithm.
-    spare = np.exp(np.arange(np.log(min(down.mean, 1 / up.mean, 1)) - 25, np.log(down.mean) + 4, step))
+    spare = np.exp(np.arange(np.log(min(down.mean, 1 / up.mean, 1)) - 25, np.log(down.mean * down.law.mean) + 4, step))
     second = spare + (0 if is_fixed else snr[:, None])
-    needed = snr[:, None] * (second + (up.mean if is_fixed else 0) + 1) / spare
+    needed = snr[:, None] * (second + (up.mean * up.law.mean if is_fixed else 0) + 1) / spare
     inside = (up.below(needed) * down.law.chances(second / down.mean, step * spare / second)).sum(axis=1)
     return np.asarray(np.minimum(inside + (0 if is_fixed else down.below(snr)), 1))
 

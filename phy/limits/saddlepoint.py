@@ -51,6 +51,7 @@ def faded(points: Array, snr: float, law: Law) -> Outputs:
     """The receiver knows the fade, which is so a part of the output."""
     is_wide = law.variance > 0.174
     edges = np.geomspace(1e-4 / max(snr, 1), 30, 160) if is_wide else np.linspace(0.002, 1 + 5 * law.variance**0.5, 160)
+    edges = edges * law.mean
     chances = np.diff(np.r_[0, law.below(edges[1:-1]), 1])
     powers = np.sqrt(edges[1:] * edges[:-1])[chances > 0]
     each = [gaussian(points, snr * power) for power in powers]

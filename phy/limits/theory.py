@@ -57,7 +57,8 @@ def is_plain(channel: Any) -> bool:
     """Whether a channel is Gaussian noise at a single SNR, after any fading whose law is known."""
     if not (isinstance(channel, Channel) and is_gaussian(channel)) or np.ndim(vars(channel)["noise_variance"]):
         return False
-    return (fades := fades_of(channel)) is None or fades.is_stationary
+    fades = fades_of(channel)
+    return fades is None or (fades.is_stationary and not (fades.grid and fades.grid.layout.streams > 1))
 
 
 def has_formulas(channel: Any) -> bool:
@@ -110,6 +111,21 @@ def uncoded_ber(channel: Channel) -> float:
         ]
         flips = [0, *np.cumsum(added) * 2 / count]
     return float(np.diff(flips) @ beyond / per_axis)
+
+
+def uncoded_ser(channel: Any) -> float:
+    """The symbol error rate of deciding for the nearest point, on a channel that `has_formulas`.
+
+    For square QAM it is 4 s Q - 4 s^2 Q^2, where s is the share of an axis's levels that have a neighbour above, and
+    Craig's integral up to a quarter of pi gives Q^2 (Simon and Alouini, Digital Communication over Fading Channels).
+    """
+    decay = _decay(channel)
+    count = len(channel.modulation.points)
+    if count in (2, 8):
+        return _craig(decay, math.sin(math.pi / count) ** 2, angle=math.pi - math.pi / count)
+    share = 1 - 1 / math.sqrt(count)
+    gain = 1.5 / (count - 1)
+    return 4 * share * _craig(decay, gain) - 4 * share**2 * _craig(decay, gain, angle=math.pi / 4)
 
 
 def is_symmetric(channel: Any) -> bool:

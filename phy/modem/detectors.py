@@ -14,6 +14,7 @@ from ...sim import parts
 from ..lanes import layout
 from ..loop.stage import Function, Stage
 from ..trellis.structure import MAX_BRANCHES
+from . import multiplexing
 from .demapping import Demapping
 from .map_equaliser import MapEqualiser
 from .mmse import MmseEqualiser
@@ -25,6 +26,8 @@ class Detector(parts.Part, abc.ABC):
     """A demapper or an equaliser, which a scheme takes as its `equaliser`. A subclass defines `stage`.
 
     Each method gets the scheme's `modem`. Its `mapper` is the `Modulation`, and its `taps` are those of the channel.
+    In multiplexing an observation has a sample for each channel use and antenna, and its `gain` a further axis, for the
+    symbols of that use.
 
     Attributes:
         is_exact: Whether its extrinsics are true LLRs on a Gaussian channel, so that a chart may average them.
@@ -100,23 +103,33 @@ class Detector(parts.Part, abc.ABC):
 def stage_of(detector: Detector, modem: Any, observation: Observation, bits: int) -> Stage:
     """A detector's stage for an observation of shape (frames, symbols)."""
     frames, symbols = observation.received.shape
-    if modem.symbols(bits) != symbols:
-        raise ValueError(f"{bits} bits make {modem.symbols(bits)} symbols here, got {symbols}")
+    if modem.samples(bits) != symbols:
+        raise ValueError(f"{bits} bits make {modem.samples(bits)} symbols here, got {symbols}")
     found = detector.stage(modem, observation, bits)
     return found if isinstance(found, Stage) else Function(found, frames, None, bits)
 
 
 class Map(Detector):
-    """The optimal detector: symbol by symbol, or on the trellis of the taps and the precoder."""
+    """The optimal detector: symbol by symbol, or on the trellis of the taps, or over all the streams at once."""
 
     is_exact = True
     is_standard = True
 
     def check(self, modem: Any) -> None:
-        if modem.has_memory and not is_stock(modem.mapper):
-            raise ValueError(f"taps and precoder need the equalisers' own demapping, got {checks.brief(modem.mapper)}")
+        if (modem.has_memory or modem.streams > 1) and not is_stock(modem.mapper):
+            shown = checks.brief(modem.mapper)
+            raise ValueError(f"taps, precoder and multiplexing need the equalisers' own demapping, got {shown}")
         if modem.has_memory:
             self._check_memory(modem)
+        if modem.streams > 1:
+            self._check_streams(modem)
+
+    def _check_streams(self, modem: Any) -> None:
+        if (count := len(modem.mapper.points) ** modem.streams) > multiplexing.MAX_HYPOTHESES:
+            raise ValueError(
+                f"the MAP detector for {modem.streams} streams of {modem.mapper.name} would weigh {count:,} "
+                f"hypotheses, and the limit is {multiplexing.MAX_HYPOTHESES:,}. Use equaliser = 'mmse'"
+            )
 
     def _check_memory(self, modem: Any) -> None:
         if not (trellis := modem.trellis).fits:
@@ -127,9 +140,11 @@ class Map(Detector):
             )
 
     def uses_priors(self, modem: Any) -> bool:
-        return bool(modem.tail or modem.precoder) or not ignores_priors(modem.mapper)
+        return bool(modem.tail or modem.precoder or modem.streams > 1) or not ignores_priors(modem.mapper)
 
     def stage(self, modem: Any, observation: Observation, bits: int) -> Stage | Callable[[Llrs], ArrayLike]:
+        if modem.streams > 1:
+            return multiplexing.Streams(modem.mapper, observation, bits).map
         if modem.has_memory:
             return MapEqualiser(modem.trellis, modem.mapper.demapper == "exact", observation, bits)
         if is_stock(modem.mapper):
@@ -139,18 +154,21 @@ class Map(Detector):
     def llrs(self, modem: Any, observation: Observation, bits: int) -> Llrs:
         return (
             super().llrs(modem, observation, bits)
-            if modem.has_memory
+            if modem.has_memory or modem.streams > 1
             else unchecked_llrs(modem.mapper, *observation, bits)
         )
 
     def fused(self, modem: Any, channel: Any, word: Bits, rng: Any) -> Llrs | None:
-        return None if modem.has_memory else channel.transmit(word, rng)
+        return None if modem.has_memory or modem.streams > 1 else channel.transmit(word, rng)
 
 
 class Mmse(Map):
     """The linear equaliser of least mean squared error, with priors."""
 
     is_exact = False
+
+    def _check_streams(self, modem: Any) -> None:
+        """It takes any number."""
 
     def _check_memory(self, modem: Any) -> None:
         if modem.precoder:
@@ -160,6 +178,8 @@ class Mmse(Map):
             )
 
     def stage(self, modem: Any, observation: Observation, bits: int) -> Stage | Callable[[Llrs], ArrayLike]:
+        if modem.streams > 1:
+            return multiplexing.Streams(modem.mapper, observation, bits).mmse
         if modem.has_memory:
             return MmseEqualiser(modem.mapper, modem.taps, observation, bits)
         return super().stage(modem, observation, bits)

@@ -10,10 +10,15 @@ import numpy as np
 from ...core import streams
 from ...core.checks import Array, Bits, Llrs
 from ...core.streams import Rng
+from ..channels import estimation
 from ..channels.channel import Channel
-from ..interleavers.named import named_interleaver
+from ..channels.grid import Grid
+from ..channels.layout import Layout
+from ..interleavers import Interleaver
+from ..interleavers.named import named_interleaver, wifi_interleaver
 from ..loop.stage import Stage
 from ..trellis.convolutional import ConvolutionalCode, parsed_code
+from . import multiplexing
 from .detectors import Detector, stage_of
 from .map_equaliser import ChannelTrellis
 from .mmse import circular
@@ -23,6 +28,8 @@ from .observation import Observation, estimated
 
 #: Known symbols whose energy shifts that of a frame by less than this are counted at the mean energy.
 _NEGLIGIBLE_DB = 0.01
+
+FLAT = Grid(Layout(), None, is_slow=False)
 
 
 def precoding(generators: str) -> ConvolutionalCode:
@@ -48,23 +55,31 @@ class Modem:
         given_taps: As typed, or None.
         detector: The demapper or equaliser.
         given_precoder: Its generators, or None.
-        interleaves: Whether the coded bits are shuffled before modulation.
+        shuffle: The name of the interleaver of the coded bits, or None.
         estimation_error: The variance of the error in the receiver's estimate of each fade.
         snr_mismatch_db: By how much the receiver overrates its SNR.
         feedback: The passes from the decoder back to the detector, if those can change anything, and else 0.
+        grid: How symbols and pilots lie over time, frequency and antennas.
     """
 
     mapper: Modulation
     given_taps: Any
     detector: Detector
     given_precoder: str | None = None
-    interleaves: bool = False
+    shuffle: str | None = None
     estimation_error: float = 0.0
     snr_mismatch_db: float = 0.0
     feedback: int = 0
+    grid: Grid = FLAT
 
     def __post_init__(self) -> None:
         self.trellis  # noqa: B018
+        if self.has_memory and (self.grid.group > 1 or self.grid.steering is not None):
+            raise ValueError(
+                "taps and precoder do not apply to OFDM or to several transmit antennas; use delay_profile"
+            )
+        if self.shuffle == "802.11a" and self.grid.steering is not None and self.grid.layout.subcarriers != 64:
+            raise ValueError(f"bit_interleaver = '802.11a' needs 64 subcarriers, got {self.grid.layout.subcarriers}")
         self.detector.check(self)
 
     @functools.cached_property
@@ -91,14 +106,28 @@ class Modem:
         return self.given_taps is not None or self.given_precoder is not None
 
     @property
+    def streams(self) -> int:
+        """The symbols that share a channel use."""
+        return self.grid.layout.streams
+
+    @property
+    def interleaves(self) -> bool:
+        return self.shuffle is not None
+
+    @property
+    def estimates(self) -> bool:
+        """Whether the receiver has only estimates of the gains."""
+        return bool(self.estimation_error or self.grid.layout.pilots)
+
+    @property
     def is_ideal(self) -> bool:
         """Whether the receiver knows the channel exactly."""
-        return self.estimation_error == 0 and self.snr_mismatch_db == 0
+        return not self.estimates and self.snr_mismatch_db == 0
 
     @property
     def is_memoryless(self) -> bool:
         """Whether a bit's LLR is the usual function of its own symbol alone, as formulas for error rates assume."""
-        return not (self.feedback or self.has_memory) and self.detector.is_standard
+        return not (self.feedback or self.has_memory or self.streams > 1) and self.detector.is_standard
 
     @property
     def uses_priors(self) -> bool:
@@ -119,23 +148,38 @@ class Modem:
         """The same with a channel's own modulation."""
         return self if mapper is self.mapper else dataclasses.replace(self, mapper=mapper)
 
-    def symbols(self, bits: int) -> int:
-        """The channel uses of so many coded bits."""
+    def data_symbols(self, bits: int) -> int:
+        """The symbols that `modulate` makes of so many coded bits."""
         return self.mapper.symbols(bits) + self.tail
+
+    def symbols(self, bits: int) -> int:
+        """Their channel uses, with the pilots."""
+        return self.grid.uses(self.data_symbols(bits))
+
+    def samples(self, bits: int) -> int:
+        """What a receiver observes of them: one for each symbol, or in multiplexing for each antenna and use."""
+        count = self.data_symbols(bits)
+        return count if self.streams == 1 else -(-count // self.streams) * self.grid.layout.antennas
 
     def energy(self, bits: int) -> float:
         """Their mean energy, in units of Es. The zeros that fill a last symbol, and the tail, favour certain points."""
         powers = np.abs(self.mapper.points.astype(complex)) ** 2
         filling = 0 if self.precoder else -bits % self.mapper.bits_per_symbol
-        symbols = self.symbols(bits)
+        symbols = self.data_symbols(bits)
         energy = symbols + powers[:: 1 << filling].mean() - powers.mean() + self.tail * (powers[0] - 1)
-        return symbols if not symbols or abs(10 * math.log10(energy / symbols)) < _NEGLIGIBLE_DB else float(energy)
+        if not symbols or abs(10 * math.log10(energy / symbols)) < _NEGLIGIBLE_DB:
+            energy = symbols
+        return float(energy / self.streams + self.grid.pilot_uses(symbols))
+
+    def _interleaver(self, bits: int) -> Interleaver:
+        is_wifi = self.shuffle == "802.11a"
+        return wifi_interleaver(bits, self.mapper.bits_per_symbol) if is_wifi else named_interleaver("random", bits)
 
     def interleave(self, values: Array) -> Array:
-        return named_interleaver("random", values.shape[-1]).interleave(values) if self.interleaves else values
+        return self._interleaver(values.shape[-1]).interleave(values) if self.interleaves else values
 
     def deinterleave(self, values: Array) -> Array:
-        return named_interleaver("random", values.shape[-1]).deinterleave(values) if self.interleaves else values
+        return self._interleaver(values.shape[-1]).deinterleave(values) if self.interleaves else values
 
     def modulate(self, word: Bits) -> Array:
         bits = self.interleave(word)
@@ -155,17 +199,43 @@ class Modem:
         rng = streams.generator(rng)
         if self.has_memory:
             symbols = circular(symbols if symbols.dtype.kind in "fc" else symbols.astype(np.float32), self.taps)
-        if self.estimation_error:  # An error in the phase lets in the noise of the other dimension.
+        overrated = 10 ** (-self.snr_mismatch_db / 10)
+        if self.streams > 1:
+            found = multiplexing.observe(self.grid, symbols, channel, self.estimation_error, rng)
+            return found._replace(noise_variance=found.noise_variance * overrated)
+        if self.estimates:  # An error in the phase lets in the noise of the other dimension.
             symbols = symbols.astype(np.complex64)
         received, gain = channel.propagate(symbols, rng)
-        if self.estimation_error:
+        if self.has_combining_errors:
+            errors = getattr(channel, "estimation_errors", None)
+            if errors is None:
+                cells = self.grid.times(symbols.shape[-1]) * self.grid.width
+                errors = estimation.unit_errors(self.grid, (*symbols.shape[:-1], cells), rng)
+            variance = estimation.error_variance(self.grid, self.estimation_error, channel.noise_variance)
+            true = np.ones(1, np.float32) if gain is None else np.abs(gain)
+            if gain is not None and gain.dtype.kind == "c":  # The estimate is taken relative to the true phase.
+                received = received * np.conj(gain) / np.maximum(true, 1e-30)
+            shift, gain = estimation.combined_wrongly(self.grid, symbols, true, errors, variance)
+            received = received + shift
+        elif self.estimation_error:
             gain = estimated(gain, received.shape, self.estimation_error, rng)
-        return Observation(received, channel.noise_variance * 10 ** (-self.snr_mismatch_db / 10), gain)
+        return Observation(received, channel.noise_variance * overrated, gain)
+
+    @property
+    def has_combining_errors(self) -> bool:
+        """Whether the estimates are made cell by cell. With one antenna and no pilots, each fade gets its own error."""
+        return self.estimates and not (self.grid.is_plain and not self.grid.layout.pilots)
+
+    def lasting_errors(self, fades: Array, rng: np.random.Generator) -> Array:
+        """The errors of estimates that serve several sendings in one fade, for a channel's `estimation_errors`."""
+        if self.streams > 1:
+            return multiplexing.unit_errors(fades.shape, rng)
+        return estimation.unit_errors(self.grid, fades.shape, rng)
 
     def stage(self, observation: Observation, bits: int) -> Stage:
         """The detector at work on an observation of shape (frames, symbols)."""
         stage = stage_of(self.detector, self, observation, bits)
-        return stage.behind(named_interleaver("random", bits)) if self.interleaves else stage
+        return stage.behind(self._interleaver(bits)) if self.interleaves else stage
 
     def llrs(self, observation: Observation, bits: int) -> Llrs:
         """The detector's LLRs without priors, for an observation of any shape."""

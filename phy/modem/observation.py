@@ -52,6 +52,11 @@ def finite_array(name: str, value: ArrayLike, kinds: str, fitting: tuple[int, ..
     return values
 
 
+def _has_streams(observation: Observation) -> bool:
+    """Whether each sample has a row of gains, as in multiplexing."""
+    return observation.gain is not None and np.shape(observation.gain)[:-1] == np.shape(observation.received) != ()
+
+
 def checked_observation(observation: Observation) -> Observation:
     """The same as arrays, or ValueError."""
     received = finite_array("received", observation.received, "iufc")
@@ -59,7 +64,8 @@ def checked_observation(observation: Observation) -> Observation:
         raise ValueError(f"received must be an array with at least one axis, got the scalar {received}")
     variance = finite_array("noise_variance", observation.noise_variance, "iuf", received.shape)
     checks.refuse_where("noise_variance", variance, variance < 0, "no negative numbers")
-    gain = None if observation.gain is None else finite_array("gain", observation.gain, "iufc", received.shape)
+    fitting = None if _has_streams(observation) else received.shape
+    gain = None if observation.gain is None else finite_array("gain", observation.gain, "iufc", fitting)
     return Observation(received, variance, gain)
 
 
@@ -72,11 +78,10 @@ def flattened(observation: Observation) -> Observation:
             return np.asarray(values)
         return np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
 
-    return Observation(
-        flat(observation.received),
-        flat(observation.noise_variance),
-        None if observation.gain is None else flat(observation.gain),
-    )
+    gain = observation.gain
+    if gain is not None:
+        gain = gain.reshape(-1, *gain.shape[-2:]) if _has_streams(observation) else flat(gain)
+    return Observation(flat(observation.received), flat(observation.noise_variance), gain)
 
 
 def some_frames(observation: Observation, rows: Array | slice) -> Observation:

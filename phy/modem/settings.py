@@ -4,8 +4,11 @@ import dataclasses
 import functools
 from typing import Literal
 
+from ...core.checks import Array
 from ...sim import parameter, parameters, parts
+from ..channels.grid import Grid
 from ..code import Code
+from ..interleavers.named import WIFI_CARRIERS
 from ..turbo.code import MAX_ITERATIONS
 from . import notation
 from .detectors import Detector, DetectorChoice
@@ -32,6 +35,9 @@ class ModemSettings(parts.Part):
     labelling: Labelling = parameter(default="gray", help="Which bits each point stands for")
     demapper: Literal["exact", "max-log"] = parameter(default="exact", help="How symbols become LLRs")
     bit_interleaving: bool = parameter(default=False, help="Shuffle the coded bits before modulation")
+    bit_interleaver: Literal["random", "802.11a"] | None = parameter(
+        default=None, help="Which shuffle; 802.11a also leaves that standard's 48 subcarriers for data"
+    )
     estimation_error: float = parameter(
         default=0.0, help="Variance of the error in a receiver's estimate of each fade", low=0, high=100, axis=True
     )
@@ -61,7 +67,8 @@ class ModemSettings(parts.Part):
             self.taps = notation.standard_taps(self.taps)
         if self.precoder is not None:
             self.precoder = precoding(self.precoder).generators
-        if self.taps or self.precoder or self.feedback:  # Extrinsics are independent only through an interleaver.
+        # Extrinsics are independent only through an interleaver.
+        if self.taps or self.precoder or self.feedback or self.bit_interleaver:
             self.bit_interleaving = True
 
     @functools.cached_property
@@ -74,9 +81,15 @@ class ModemSettings(parts.Part):
             mapper = Modulation(notation.numbers("constellation", self.constellation), self.demapper)
         return mapper if self.labels is None else mapper.relabelled(notation.whole_numbers("labels", self.labels))
 
-    def build(self, mapper: Modulation, detector: Detector, code: Code) -> Modem:
+    @property
+    def carriers(self) -> Array | None:
+        """The subcarriers that carry data, if a standard fixes them."""
+        return WIFI_CARRIERS if self.bit_interleaver == "802.11a" else None
+
+    def build(self, mapper: Modulation, detector: Detector, code: Code, grid: Grid) -> Modem:
+        shuffle = (self.bit_interleaver or "random") if self.bit_interleaving else None
         flaws = self.estimation_error, self.snr_mismatch_db
-        modem = Modem(mapper, self.taps, detector, self.precoder, self.bit_interleaving, *flaws)
+        modem = Modem(mapper, self.taps, detector, self.precoder, shuffle, *flaws, grid=grid)
         return dataclasses.replace(modem, feedback=self.feedback) if modem.uses_priors and code.has_checks else modem
 
 

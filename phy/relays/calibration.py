@@ -48,6 +48,11 @@ def _measured(model: OverHops, word: Bits, output: Array) -> tuple[float, float,
     return gain, distortion, wrong if wrong > 1.5 * foreseen else 0.0
 
 
+def _typical(cells: Array) -> Array:
+    """What stands for all of a frame's fades: their geometric mean."""
+    return cells if cells.shape[1] == 1 else np.exp(np.log(np.maximum(cells, 1e-30)).mean(axis=1, keepdims=True))
+
+
 class Calibration:
     """A relay's `Fidelity`, measured once on training packets that are independent of the simulated ones.
 
@@ -65,17 +70,18 @@ class Calibration:
         *,
         is_hard: bool,
     ) -> None:
-        self._is_block = model.channel_model.is_block
-        self._levels = 10 ** (_LEVELS_DB / 10) if self._is_block else np.unique(snrs)
+        self._is_slow = model.channel_model.is_slow
+        self._levels = 10 ** (_LEVELS_DB / 10) if self._is_slow else np.unique(snrs)
         rng = np.random.default_rng(0)
-        frames = max(16, _BITS_A_LEVEL * (1 if self._is_block else 16) // model.coded_bits)
+        frames = max(16, _BITS_A_LEVEL * (1 if self._is_slow else 16) // model.coded_bits)
         rows = []
         for level in self._levels:
             packet = model.packet(streams.random_bits(rng, (frames, model.bits)))
             word = model.codec.encode(packet)
             hop = model.links.draw(level, frames, model.symbols, rng)
-            if self._is_block:
-                hop = Hop(np.full_like(hop.snr, snrs[0]), np.full_like(hop.fade, math.sqrt(level / snrs[0])))
+            if self._is_slow:
+                fade = np.maximum(hop.fade, 1e-15)
+                hop = Hop(np.full_like(hop.snr, snrs[0]), fade / _typical(fade) * math.sqrt(level / snrs[0]))
             output = relay(packet, word, hop, rng)
             if is_hard:
                 rows.append((1.0, 0.0, float(np.mean(output != word))))
@@ -90,13 +96,13 @@ class Calibration:
         share = np.clip(errors, 1e-30, 0.5)
         found = np.where(errors > 0, np.log((1 - share) / share), np.inf)
         counted = np.flatnonzero(errors * bits >= _LEAST_ERRORS)
-        if self._is_block and len(counted):
+        if self._is_slow and len(counted):
             last = counted[-1]
             at_next = max(found[last], math.log(bits / _LEAST_ERRORS))
             found[last + 1 :] = at_next * self._levels[last + 1 :] / self._levels[min(last + 1, len(found) - 1)]
         return np.asarray(np.minimum(found, 1e6))
 
     def at(self, hop: Hop) -> Fidelity:
-        level = np.log(np.maximum(hop.power if self._is_block else hop.snr, 1e-30))
+        level = np.log(np.maximum(_typical(hop.power) if self._is_slow else hop.snr, 1e-30))
         known = self._gain, self._distortion, self._reliability
         return Fidelity(*(np.interp(level, np.log(self._levels), column) for column in known))

@@ -109,9 +109,8 @@ class Cooperative(NestingScheme):
     @functools.cached_property
     def channel_model(self) -> ChannelModel:
         """The channel, at any SNR."""
-        if self.k_factor is None and self.channel_choice == "awgn":
-            return ChannelModel("awgn", self.mapper, {})
-        return ChannelModel.of(self, self.channel_choice, self.mapper)
+        shared = ("k_factor",) if self.k_factor is None and self.channel_choice == "awgn" else ()
+        return ChannelModel.of(self, self.channel_choice, self.mapper, self.carriers, shared)
 
     def unused(self) -> dict[str, str]:
         if checks.overrides(self, Cooperative, "protocol", "simulate"):
@@ -246,6 +245,7 @@ class Cooperative(NestingScheme):
     def reference(self) -> dict[str, float]:
         is_binary = self.mapper.name in ("bpsk", "qpsk") and not self.modem.uses_priors  # QPSK is two uses of BPSK.
         is_rayleigh = self.k_factor == 0 and self.channel_choice in ("block-rician", "block-rayleigh")
+        is_rayleigh = is_rayleigh and self.grid.is_plain and not self.grid.layout.pilots
         if not is_rayleigh or not is_binary or self.partners > 2 or checks.overrides(self, Cooperative, "link"):
             return {}
         protocol = self.protocol()

@@ -54,10 +54,12 @@ class Amplify(Rule):
     def __init__(self, model: OverHops, is_fixed: bool) -> None:
         super().__init__(model)
         self._is_fixed = is_fixed
+        self._mean_power = model.channel_model.mean_power
 
     def strength(self, up: Hop, down: Hop) -> Array:
         """The SNR from end to end."""
-        return np.asarray(up.power * down.power / ((up.snr if self._is_fixed else up.power) + down.power + 1))
+        heard = up.snr * self._mean_power if self._is_fixed else up.power
+        return np.asarray(up.power * down.power / (heard + down.power + 1))
 
     def forward(
         self, packet: Bits, up: Hop, down: Hop, into: Gathering, rows: Rows, sending: int, rng: np.random.Generator
@@ -69,7 +71,8 @@ class Amplify(Rule):
         else:
             heard = model.links.observe(model.modulate(into.word[rows]), up, rng)
             assert heard.gain is not None
-            factor = ((1 if self._is_fixed else np.abs(heard.gain) ** 2) + 2 * heard.noise_variance) ** -0.5
+            power = self._mean_power if self._is_fixed else np.abs(heard.gain) ** 2
+            factor = (power + 2 * heard.noise_variance) ** -0.5
             into.add(amplified(heard, factor, model.links.observe(heard.received * factor, down, rng)), rows)
         return np.ones(len(packet), bool)
 

@@ -97,6 +97,8 @@ class Relay(OverHops):
         if self.protocol == "soft" or not isinstance(self.protocol, str):
             reason = "a relay that sends soft symbols, whose distortion is modelled as white noise without priors"
             self.refuse((*OF_THE_EQUALISER, "feedback"), reason)
+        if self.modem.streams > 1:
+            self.refuse(("space_time",), "relays, which weigh and combine links that have one gain for each symbol")
         self._budget  # noqa: B018
         check_deep_fades(self, self.sampling)
 
@@ -132,7 +134,8 @@ class Relay(OverHops):
         slots = [self.modem.symbols(length) for length in lengths]
         energies = [self.modem.energy(length) for length in lengths]
         if self.protocol == "soft" or not isinstance(self.protocol, str):
-            energies[1:] = slots[1:]  # A relay scales soft symbols to unit mean energy.
+            symbols = self.modem.data_symbols(self.coded_bits)  # A relay scales soft ones to unit mean energy.
+            energies[1:] = [symbols + self.grid.pilot_uses(symbols)] * (count - 1)
         snr = mean_snr(self, sum(energies))
         at_source = at_relay = 1.0
         if self.source_share is not None and self.protocol != "direct":
@@ -209,7 +212,7 @@ class Relay(OverHops):
 
     def _send_alone(self, direct: Hop, into: Gathering, rows: Array, rng: np.random.Generator) -> None:
         """In coded cooperation, a source that no relay helps sends the second part itself, in the same fade."""
-        hop = direct if self.channel_model.is_block else self.links.draw(1, len(rows), self._budget.slots[1], rng)
+        hop = direct if self.channel_model.is_slow else self.links.draw(1, len(rows), self._budget.slots[1], rng)
         into.hear(hop._replace(snr=np.full_like(hop.snr, self._budget.relay_energy)), rows, 1)
 
     def simulate(self, rng: np.random.Generator, trials: int) -> sim.Outcome:
@@ -225,7 +228,7 @@ class Relay(OverHops):
             budget.direct, np.arange(trials), budget.slots[0], rng, deep if budget.has_direct else None
         )
         # A source that no relay helps sends again in the same fade.
-        if self.protocol == "coded" and budget.has_direct and self.channel_model.is_block:
+        if self.protocol == "coded" and budget.has_direct and self.channel_model.is_slow:
             direct = self.links.lasting(direct, rng)
         if budget.has_direct:
             destination.hear(direct)

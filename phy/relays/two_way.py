@@ -51,6 +51,8 @@ class TwoWay(OverHops):
         super().check()
         if self.protocol in ("analog", "physical"):
             self.channel_model.require_symbols(f"protocol = {self.protocol!r}")
+            unmodelled = ("transmit_antennas", "pilots", *(() if self.grid.is_plain else ("estimation_error",)))
+            self.refuse(unmodelled, f"the protocol {self.protocol} on this channel, where two users send at once")
         if self.protocol == "analog":
             self.refuse(OF_THE_EQUALISER, "the protocol analog, whose signal would pass through the taps twice")
         if self.protocol == "physical":
@@ -108,6 +110,9 @@ class TwoWay(OverHops):
         The relay locks to A's phase. B's relative phase is uniform under fading, and zero without it.
         """
         from_a, from_b = self._hops(frames, rng)
+        if not self.grid.is_plain:
+            of_a, of_b = self.grid.of_two_senders(frames, self.symbols, rng)
+            return from_a._replace(fade=of_a), of_b
         if self.channel_model.fades is None:
             return from_a, from_b.fade
         return from_a, from_b.fade * np.exp(2j * np.pi * rng.random(from_b.fade.shape, np.float32))
@@ -128,6 +133,7 @@ class TwoWay(OverHops):
     def _superposed(self, symbols: Array, rng: np.random.Generator) -> tuple[Observation, list[Array]]:
         """What the relay hears of both users at once, and the gains that the receivers take them to have."""
         from_a, fade = self._uplinks(symbols.shape[1], rng)
+        fade = fade if self.grid.is_plain else self.grid.spread(fade, symbols.shape[-1])
         factor = np.float32(10 ** (self.b_link_db / 20))
         is_complex = fade.dtype.kind == "c"
         heard = self.links.observe(symbols[0].astype(np.complex64) if is_complex else symbols[0], from_a, rng)
@@ -140,6 +146,9 @@ class TwoWay(OverHops):
     def _analog_ideal(self, packets: Bits, rng: np.random.Generator) -> list[Bits]:
         """A user who cancels its own signal exactly is left with one link, at the SNR from end to end."""
         ups, downs = (self._hops(packets.shape[1], rng) for _ in range(2))
+        if not self.grid.is_plain:
+            fades = self.grid.of_two_senders(packets.shape[1], self.symbols, rng)
+            ups = [up._replace(fade=np.abs(fade)) for up, fade in zip(ups, fades, strict=True)]
         found = []
         for word, up, down in zip(self.codec.encode(packets)[::-1], ups[::-1], downs, strict=True):
             power = up.power * down.power / (ups[0].power + ups[1].power + down.power + 1)

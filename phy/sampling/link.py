@@ -16,7 +16,7 @@ from ..trellis.convolutional import parsed_code
 from . import events, tilts
 
 #: The modem's parameters that leave a bit's LLR as it is, but for its scale.
-_HARMLESS = ("modulation", "labelling", "demapper", "bit_interleaving", "snr_mismatch_db")
+_HARMLESS = ("modulation", "labelling", "demapper", "bit_interleaving", "bit_interleaver", "snr_mismatch_db")
 _FINE_WIDTH = 6
 _SCALE_FREE = ("viterbi", "hard-viterbi", "max-log", None)
 
@@ -26,6 +26,8 @@ def why_not_binary(scheme: Scheme, channel: Channel) -> str | None:
     for name in sorted(set(MODEMS.settable(scheme)) - set(_HARMLESS)):
         if (value := getattr(scheme, name)) != scheme.declared(name).baseline:
             return f"{name} = {checks.brief(value)} causes errors of another kind than those that it aims at"
+    if scheme.modem.estimates:
+        return "pilots cause errors of another kind than those that it aims at"
     if checks.overrides(scheme, Scheme, "carry", "encode", "transmit"):
         return "it draws the channel's LLRs itself, and would pass over your own scheme"
     if hook(channel, "tilted", "transmit"):

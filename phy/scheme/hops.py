@@ -1,6 +1,7 @@
 """Fading links that a model draws for itself, since its protocol acts on the fades."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,8 +28,9 @@ class Hop(NamedTuple):
 
     Attributes:
         snr: The mean Es/N0, not in dB, with shape (frames, 1).
-        fade: Amplitudes of unit mean power, with shape (frames, 1) or (frames, symbols).
-        estimate: The receiver's estimate of a fade that lasts through several uses. With None it makes a new one.
+        fade: Amplitudes, with shape (frames, cells) for the cells of the model's grid. In multiplexing, matrices.
+        estimate: What lasts of the receiver's estimate of a fade that it meets several times: the gain that it
+            believes, or if it `has_combining_errors` those errors. With None it makes a new one.
     """
 
     snr: Array
@@ -57,8 +59,8 @@ class Links:
         return self._model.modem.is_ideal and self._channel.is_gaussian
 
     def draw(self, snr: float, frames: int, symbols: int, rng: np.random.Generator) -> Hop:
-        """Draw a link's fades, as the channel has them."""
-        fade = self._channel.gains((frames, symbols), rng, float(_decibels(snr)))
+        """Draw a link's fades for so many channel uses, as the channel has them."""
+        fade = self._channel.gains((frames, self._channel.grid.symbols_in(symbols)), rng, float(_decibels(snr)))
         return Hop(np.full((frames, 1), snr, np.float32), np.ones((frames, 1), np.float32) if fade is None else fade)
 
     def draw_for(self, snr: float, rows: Array, symbols: int, rng: np.random.Generator, deep: DeepFades | None) -> Hop:
@@ -67,19 +69,34 @@ class Links:
             return self.draw(snr, len(rows), symbols, rng)
         return Hop(np.full((len(rows), 1), snr, np.float32), deep.gains(snr, rows))
 
+    def in_turn(
+        self, snr: float, frames: int, rng: np.random.Generator, deep: DeepFades | None
+    ) -> Callable[[Array, int], Hop]:
+        """`draw_for` rows and symbols, for sendings that follow each other. A Doppler shift correlates their fades."""
+        grid = self._channel.grid
+        if grid.layout.doppler is None:
+            return lambda rows, symbols: self.draw_for(snr, rows, symbols, rng, deep)
+        run = grid.start(frames, rng)
+        return lambda rows, symbols: Hop(np.full((len(rows), 1), snr, np.float32), run.draw(symbols)[rows])
+
     def lasting(self, hop: Hop, rng: np.random.Generator) -> Hop:
         """A block fade for several sendings. The receiver estimates it once, so its error does not average out."""
-        if not (variance := self._model.modem.estimation_error):
+        modem = self._model.modem
+        if modem.has_combining_errors:
+            return hop._replace(estimate=modem.lasting_errors(hop.fade, rng))
+        if not modem.estimation_error:
             return hop
-        return hop._replace(estimate=estimated(hop.fade, hop.fade.shape, variance, rng))
+        return hop._replace(estimate=estimated(hop.fade, hop.fade.shape, modem.estimation_error, rng))
 
     def _channel_of(self, hop: Hop) -> Channel:
-        return self._channel.with_fades(_decibels(hop.snr), hop.fade.astype(np.float32, copy=False))
+        fade = hop.fade.astype(np.complex64 if hop.fade.dtype.kind == "c" else np.float32, copy=False)
+        errors = hop.estimate if self._model.modem.has_combining_errors else None
+        return self._channel.with_fades(_decibels(hop.snr), fade, errors)
 
     def observe(self, symbols: Array, hop: Hop, rng: np.random.Generator) -> Observation:
         """What the receiver has of symbols that were sent over a hop."""
         observed = self._model.observe(symbols, self._channel_of(hop), rng)  # type: ignore[arg-type]
-        gain = observed.gain if hop.estimate is None else hop.estimate
+        gain = observed.gain if hop.estimate is None or self._model.modem.has_combining_errors else hop.estimate
         return observed._replace(gain=hop.fade if gain is None else gain)
 
     def llrs(self, word: Bits, hop: Hop, rng: np.random.Generator) -> Llrs:

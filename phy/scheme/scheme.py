@@ -15,6 +15,7 @@ from ...sim import parameter, parts
 from ..channels import snr
 from ..channels.awgn import Awgn
 from ..channels.channel import Channel
+from ..channels.grid import Grid
 from ..code import MAX_MESSAGE_BITS, Code
 from ..crc import Crc
 from ..crc.crc import check_message_length
@@ -24,7 +25,7 @@ from ..lanes.precision import arithmetic_of
 from ..llr import add_llrs
 from ..loop.stage import Stage
 from ..modem.detectors import DETECTORS, as_detector, chosen_class
-from ..modem.modem import Modem
+from ..modem.modem import FLAT, Modem
 from ..modem.modulation import Modulation
 from ..modem.observation import Observation, checked_observation, flattened
 from ..modem.settings import MODEMS, OF_THE_RECEIVER, ModemSettings
@@ -93,7 +94,7 @@ class Scheme(sim.Model):
 
     def unused(self) -> dict[str, str]:
         found = {}
-        if not self.modem.has_memory and self.modem.detector.is_standard:
+        if not self.modem.has_memory and self.modem.streams == 1 and self.modem.detector.is_standard:
             found["equaliser"] = "a channel without taps"
         if not self.modem.uses_priors:
             found["feedback"] = f"{self.mapper.name} with these labels and no taps, whose LLRs no prior can change"
@@ -152,7 +153,17 @@ class Scheme(sim.Model):
         detector = as_detector(choice, **DETECTORS.values_for(self, chosen_class(choice), label))
         if chosen_class(choice):
             DETECTORS.settle(self, detector)
-        return self._settings.build(self.mapper, detector, self.built)
+        return self._settings.build(self.mapper, detector, self.built, self.grid)
+
+    @property
+    def grid(self) -> Grid:
+        """How symbols and pilots lie over time, frequency and antennas. Without a channel there is no such layout."""
+        return FLAT
+
+    @property
+    def carriers(self) -> Array | None:
+        """The subcarriers that carry data, numbered from the centre, or None if all do."""
+        return self._settings.carriers
 
     @functools.cached_property
     def codec(self) -> Codec:
@@ -316,7 +327,7 @@ class Scheme(sim.Model):
 
     def batch_size(self) -> int:
         is_slow = self.built.is_iterative or self.modem.tail > 2 or self._settings.feedback > 16
-        work = self.coded_bits * (4 if is_slow else 1)
+        work = max(self.coded_bits * (4 if is_slow else 1), self.grid.size(self.modem.data_symbols(self.coded_bits)))
         if work <= _BATCH_BITS:
             size = min(_MOST_FRAMES, max(1, _BATCH_BITS // work // 16) * 16)
         else:

@@ -93,6 +93,22 @@ def test_intervals_and_bounds_hold_between_those_ends(model, number):
         assert row["ber"] <= row["fer"], str(values)
 
 
+def on_the_air(symbols, values):
+    """Each channel use, pilots included, as an amplitude with the energy of all antennas; and their shape."""
+    count = symbols.shape[-1]
+    senders = values.get("transmit_antennas", 1)
+    streams = senders if values.get("space_time") == "multiplexing" else 1
+    groups = math.ceil(count / senders)
+    channel = values["channel"]
+    carriers = 48 if values.get("bit_interleaver") == "802.11a" else values.get("subcarriers", 64)
+    cells = values.get("fades", 1) * (carriers if values.get("delay_profile") else 1)
+    is_fast = channel != "awgn" and not channel.startswith("block-")
+    pilots = (values.get("pilots") or 0) * senders * (groups if is_fast else min(cells, groups))
+    uses = groups * senders // streams + pilots
+    energy = (np.abs(symbols) ** 2).sum(axis=-1, keepdims=True) / streams + pilots
+    return np.broadcast_to(np.sqrt(energy / uses), (*symbols.shape[:-1], uses)), (*symbols.shape[:-1], uses)
+
+
 def spied(model, values, frames):
     """A row, and for each time that symbols were heard: those symbols, their channel uses, and the link's Es/N0."""
     if run(model, values, 2) is None:  # A subclass is not tried without noise, and so would not be refused.
@@ -102,7 +118,12 @@ def spied(model, values, frames):
     class Spy(model):
         def observe(self, symbols, channel, rng):
             observation = super().observe(symbols, channel, rng)
-            heard.append((np.asarray(symbols), observation.received.shape, 0.5 / np.max(channel.noise_variance)))
+            heard.append(
+                (
+                    *on_the_air(np.asarray(symbols), values | {"channel": self.channel_choice}),
+                    0.5 / np.max(channel.noise_variance),
+                )
+            )
             return observation
 
     # An ideal receiver may add up its copies' SNRs, and never make their symbols.

@@ -215,7 +215,7 @@ class OwnReedSolomon(codes.ReedSolomon):
         (lambda: net.TableLink("table.csv", 0), "table must be a LinkTable"),
         (lambda: net.WaveformLink(net.Radio(), 0, "rayleigh"), "fading must be a Fading"),
         (lambda: net.WaveformLink(net.Radio(), 0).open(0, 2).carry([]), "one stream, got 2"),
-        (lambda: net.Radio(channel="block-rayleigh"), "for a radio, channel"),
+        (lambda: net.Radio(channel="bsc"), "for a radio, channel"),
         (lambda: net.Radio().link(0, kind="wave"), "kind 'wave' is unknown"),
         (lambda: net.LinkTable([0, 1], [0.5, 0.1]).loss(np.nan), "finite numbers"),
         (lambda: net.arq.simulate(None, 1, 0), "session must be a Session"),

@@ -133,7 +133,7 @@ def test_a_packet_with_interleaving_is_looked_up_at_its_effective_snr(rng):
 def test_a_drawn_fade_is_looked_up_at_its_own_snr():
     link = net.TableLink(line_table(), 3, net.Fading(doppler=0.1))
     gains_db = np.array([-60, -4.004, 0.006, 2.5, 30])
-    assert link._chances(10 ** (gains_db[:, None] / 10)) == pytest.approx(curve(3 + gains_db), rel=0.005, abs=0)
+    assert link.chances(10 ** (gains_db[:, None] / 10)) == pytest.approx(curve(3 + gains_db), rel=0.005, abs=0)
 
 
 def test_a_faded_links_interval_and_its_shift_in_snr():
@@ -235,7 +235,7 @@ def test_a_stream_draws_its_fades_in_bounded_pieces(rng, monkeypatch):
 
 def test_far_fades_are_looked_up_at_the_ends_of_the_grid():
     link = net.TableLink(line_table(), 3, net.Fading(doppler=0.1))
-    assert link._chances(np.array([[1e-30], [1e30]])) == pytest.approx([1, curve(48)], rel=0.02, abs=0)
+    assert link.chances(np.array([[1e-30], [1e30]])) == pytest.approx([1, curve(48)], rel=0.02, abs=0)
 
 
 def test_fades_without_doppler_lose_independently(rng):

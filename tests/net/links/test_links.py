@@ -63,7 +63,7 @@ def test_the_effective_snr_has_the_mean_information_of_the_fades(rng, modulation
 def test_several_fades_average_as_the_drawn_packets_do(rng, doppler):
     fading = net.Fading(1, 6, doppler)
     link = net.TableLink(net.LinkTable([-2, 0, 2], [0.95, 0.3, 0.001], [10**8] * 3), 3, fading)
-    chances = link._chances(fading.open(rng, 100_000).draw(1))
+    chances = link.chances(fading.open(rng, 100_000).draw(1))
     assert_estimate(link.loss[:3], chances.mean(), chances.std() / np.sqrt(chances.size))
 
 

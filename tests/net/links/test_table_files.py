@@ -239,7 +239,7 @@ def test_a_users_table_may_share_some_names_with_our_result_files(tmp_path, text
     ("values", "words"),
     [
         ({"bits": [8, 9]}, "several curves, which differ in bits"),
-        ({"channel": "block-rayleigh"}, "no block fading, got 'block-rayleigh'"),
+        ({"code": phy.Uncoded(), "channel": "block-rayleigh"}, "no block fading, got 'block-rayleigh'"),
         ({"code": phy.Uncoded(), "esn0_db": None, "ebn0_db": [0.0, 4.0]}, "whose rate is not known"),
     ],
 )
