@@ -40,6 +40,7 @@ from .modem.observation import Observation
 from .nested.code import NestedCode
 from .nested.companions import best_companion
 from .polar.code import PolarCode
+from .polar.matched import MatchedPolarCode
 from .polar.nr import NrPolarCode, nr_polar
 from .redundancy import RateMatchedCode
 from .sampling.weak_spots import WeakSpots, weak_spots
@@ -81,6 +82,7 @@ __all__ = [
     "LdpcCode",
     "LdpcOutput",
     "LinearCode",
+    "MatchedPolarCode",
     "Modulation",
     "Nakagami",
     "NestedCode",

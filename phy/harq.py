@@ -68,7 +68,8 @@ class Harq(OverHops):
         if found is None and self.rounds > 1:
             raise ValueError(
                 "combining = 'incremental' needs a code that holds bits back for later rounds: give puncture, or "
-                f"use nr-ldpc, or lte-turbo with a length; got code = {self.code!r}, which sends all that it has"
+                "use nr-ldpc, lte-turbo with a length, or polar with rate_matching; "
+                f"got code = {self.code!r}, which sends all that it has"
             )
         return found
 

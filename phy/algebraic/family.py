@@ -23,6 +23,7 @@ from .reed_solomon import ReedSolomonCode
 _USUAL_BCH = 127, 64
 _USUAL_REED_SOLOMON = 255, 223
 _USUAL_SIDE = 64
+_IN_BITS = "Sizes are in bits: (255, 223) has bits = 1784 and length = 2040"
 
 
 def _require_size(frame: Frame, sizes: Sequence[int], what: str) -> None:
@@ -31,6 +32,14 @@ def _require_size(frame: Frame, sizes: Sequence[int], what: str) -> None:
         check = frame.message_bits - frame.bits
         valid = bch.nearest(frame.bits, (size - check for size in sizes if size > check))
         raise ValueError(f"no {what} has bits = {frame.bits}{' beside this crc' if check else ''}; {valid}")
+
+
+def _implied_width(length: int) -> int | None:
+    """The symbols of a Reed-Solomon code of so many bits: those of the least field that has the code, or else bytes."""
+    for bits in USUAL:
+        if length % bits == 0 and (1 if bits == 8 else 2 ** (bits - 1)) < length // bits <= 2**bits:
+            return bits
+    return None
 
 
 class Tested(CodeFamily):
@@ -154,15 +163,14 @@ class ReedSolomon(OverField, Algebraic):
     root_step: int = parameter(default=1, help="The roots are powers of alpha to this power", low=1)
 
     def _width(self) -> int:
-        """The bits of a symbol: 8 without a length, and else the least that make it whole symbols and few enough."""
+        """The bits of a symbol, as stated, or as the length implies, or else 8."""
         if self.field or self.length is None:
             return self.field.bits if self.field else 8
-        for bits in USUAL:
-            if self.length % bits == 0 and 2 <= self.length // bits <= 2**bits - (self.extended is False):
-                return bits
-        lengths = (bits * count for bits in USUAL for count in (self.length // bits, self.length // bits + 1))
-        valid = (length for length in lengths if any(length % m == 0 and 2 * m <= length < m << m for m in USUAL))
-        raise ValueError(f"no Reed-Solomon code has a length of {self.length} bits; {bch.nearest(self.length, valid)}")
+        if width := _implied_width(self.length):
+            return width
+        near = range(max(1, self.length - 32), self.length + 33)
+        valid = bch.nearest(self.length, filter(_implied_width, near))
+        raise ValueError(f"a Reed-Solomon code of length {self.length} needs symbol_bits; without, {valid}. {_IN_BITS}")
 
     def _usual_checks(self) -> int:
         """An eighth of the longest word, as in (255, 223), and no more symbols than there."""
@@ -191,7 +199,7 @@ class ReedSolomon(OverField, Algebraic):
         try:
             _require_size(frame, self.sizes(frame.code), f"Reed-Solomon code with {width}-bit symbols{where}")
         except ValueError as refusal:
-            raise ValueError(f"{refusal}. Sizes are in bits: (255, 223) has bits = 1784 and length = 2040") from None
+            raise ValueError(f"{refusal}. {_IN_BITS}") from None
         self.length = self.length or frame.message_bits + (self._usual_checks() + bool(self.extended)) * width
         self.symbol_bits = width
         size = frame.message_bits // width

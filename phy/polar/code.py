@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
-from ...core.checks import Array, Bits
+from ...core.checks import Array, Bits, Llrs
 from ..code import Code, frames_of
 from ..crc import Crc
 from ..crc.crc import check_message_length
 from ..lanes.fixed_point import Precision, received_llrs
-from . import construction
+from . import construction, soft
 from .block import Block, checked_settings, with_precision
 
 LENGTHS = tuple(2**power for power in range(1, 17))
@@ -146,6 +146,11 @@ class PolarCode(Code):
 
     def bit_classes(self, message_bits: int) -> Array:
         return puncturing_classes(self._block)
+
+    def extrinsic(self, llr: ArrayLike) -> Llrs:
+        received = checks.llrs("llr", llr)
+        frames = frames_of(received, self.coded_bits)
+        return soft.extrinsic(self.coded_bits, self.message_positions, frames).reshape(received.shape)
 
     def encode(self, bits: ArrayLike) -> Bits:
         message = checks.bits("bits", bits)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -57,20 +58,40 @@ def gaussian_means(length: int, esn0_db: float) -> Array:
     return means
 
 
-@functools.lru_cache(maxsize=16)
-def usual_design_esn0_db(carried: int, length: int) -> float:
+def unequal_means(channel: Array) -> Array:
+    """`gaussian_means` from a mean LLR for each position of the word, which may be 0 or infinite."""
+    log_means, log_exponents = _phi_table()
+    means = channel.clip(_TINY, 1e11)[None]
+    while means.shape[1] > 1:
+        upper, lower = np.hsplit(means, 2)
+        first, second = (np.exp(np.interp(np.log(half), log_means, log_exponents)) for half in (upper, lower))
+        tanh = np.expm1(-first) * np.expm1(-second)
+        of_large = -np.logaddexp(-first, np.log(-np.expm1(-first)) - second)
+        of_both = np.where(tanh < 0.5, -np.log1p(-np.minimum(tanh, 0.5)), of_large)
+        worse = np.exp(np.interp(np.log(np.maximum(of_both, _TINY)), log_exponents, log_means))
+        means = np.stack([worse, upper + lower], axis=1).reshape(2 * len(means), -1)
+    return np.asarray(means[:, 0])
+
+
+def design_esn0_db(means_at: Callable[[float], Array], carried: int) -> float:
+    """Where the best carriers are predicted to lose the usual share of the frames."""
     from scipy import special
 
     low = -60.0
     high = 20.0
     while high - low > 0.005:
         middle = (low + high) / 2
-        best = np.partition(gaussian_means(length, middle), length - carried)[length - carried :]
+        best = np.partition(means_at(middle), -carried)[-carried:]
         if special.erfc(np.sqrt(best) / 2).sum() / 2 > _DESIGN_FER:
             low = middle
         else:
             high = middle
     return math.ceil(high * 100) / 100
+
+
+@functools.lru_cache(maxsize=16)
+def usual_design_esn0_db(carried: int, length: int) -> float:
+    return design_esn0_db(functools.partial(gaussian_means, length), carried)
 
 
 def gaussian_order(length: int, esn0_db: float) -> Array:

@@ -1,7 +1,7 @@
 """The parameters of polar codes."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
 from ...core import checks, ranges
 from ...sim import parameter
@@ -10,6 +10,7 @@ from ..family import Frame, OfAnyLength, refuse, settle_decoder
 from ..lanes.precision import Arithmetic
 from .block import MAX_LIST_SIZE
 from .code import CONSTRUCTIONS, LENGTHS, PolarCode
+from .matched import MatchedPolarCode
 from .nr import DOWNLINK_BITS, UPLINK_BITS, nr_polar
 
 
@@ -55,6 +56,42 @@ class Polar(Cancelled, Arithmetic):
         options |= {"frozen": _parsed_frozen(self.frozen), "design_ebn0_db": self.design_ebn0_db}
         options["precision"] = self.arithmetic
         return PolarCode(frame.message_bits, length, checked_by=frame.crc, systematic=self.systematic, **options)
+
+
+class MatchedPolar(Cancelled):
+    """A polar code that is shortened or punctured to its length."""
+
+    is_named = False
+    example: ClassVar[Mapping[str, Any]] = {"code": "polar", "length": 100}
+
+    rate_matching: Literal["shorten", "puncture"] | None = parameter(
+        default=None, help="Of a polar code of any length; by default puncture up to a rate of 7/16"
+    )
+    frozen: str | None = parameter(default=None, help="Only gaussian, for a polar code of any length")
+    design_ebn0_db: float | None = parameter(default=None, help="Of the Gaussian approximation", low=-30, high=30)
+    systematic: bool = parameter(default=False, help="Whether a polar codeword holds its message")
+
+    @classmethod
+    def claims(cls, code: object, values: Mapping[str, Any]) -> bool:
+        length = str(values.get("length"))
+        is_matched = values.get("rate_matching") is not None or (length.isdecimal() and int(length).bit_count() > 1)
+        return is_matched and isinstance(code, str) and code.strip().lower() == "polar"
+
+    def sizes(self, code: Any) -> Sequence[int]:
+        return range(1, (self.length or LENGTHS[-1]) + 1)
+
+    def usual_bits(self, frame: Frame) -> int | None:
+        return None if self.length is None else max(1, self.length // 2)
+
+    def build(self, frame: Frame) -> Code:
+        length = self.length or min(max(2 * frame.bits, frame.message_bits), LENGTHS[-1])
+        if _parsed_frozen(self.frozen) != "gaussian":
+            refuse(self, ["frozen"], f"a polar code that is shortened or punctured to {length}; it takes gaussian")
+        options = self.options(frame, has_crc=frame.crc is not None)
+        options |= {name: getattr(self, name) for name in ("rate_matching", "design_ebn0_db", "systematic")}
+        code = MatchedPolarCode(frame.message_bits, length, checked_by=frame.crc, **options)
+        self.spellings |= {"code": "polar", "rate_matching": code.rate_matching}
+        return code
 
 
 class NrPolar(Cancelled):

@@ -12,6 +12,7 @@ from ..code import Code, frames_of
 from ..crc import Crc, guesses
 from ..crc.crc import check_value
 from ..redundancy import add_at
+from . import soft
 from .block import Block, Settings, checked_settings
 from .code import puncturing_classes
 from .construction import nr_order, nr_table
@@ -140,11 +141,24 @@ class NrPolarCode(Code):
         scrambled[:, self._payload :] ^= self._scrambling
         return self._block.encode(scrambled, self._sent)
 
-    def _decode_blocks(self, blocks: Llrs) -> Bits:
+    def _spread(self, blocks: Llrs) -> Llrs:
+        """The LLRs of the whole transforms."""
         total = np.zeros((len(blocks), self.mother_length), np.float32)
         total[:, self._shortened] = np.inf
         add_at(total, self._sent, np.ascontiguousarray(blocks))
-        carried = self._block.decode(total)
+        return total
+
+    def extrinsic(self, llr: ArrayLike) -> Llrs:
+        received = checks.llrs("llr", llr).clip(-soft.CERTAIN, soft.CERTAIN)
+        used = self.segments * len(self._sent)
+        blocks = frames_of(received, self.coded_bits)[:, :used].reshape(-1, len(self._sent))
+        total = self._spread(blocks)
+        found = soft.extrinsic(self.mother_length, np.r_[self._block.carriers, self._block.parity_bits], total)
+        with_repeats = (found[:, self._sent] + (total[:, self._sent] - blocks)).reshape(-1, used)
+        return np.pad(with_repeats, ((0, 0), (0, self.coded_bits - used))).reshape(received.shape)
+
+    def _decode_blocks(self, blocks: Llrs) -> Bits:
+        carried = self._block.decode(self._spread(blocks))
         carried[:, self._payload :] ^= self._scrambling
         return carried
 

@@ -87,7 +87,7 @@ for _part in (
     *(trellis.Convolutional, Uncoded, turbo.Turbo, turbo.Serial, turbo.LteTurbo, turbo.CcsdsTurbo),
     *(turbo.Ra, turbo.Ira, turbo.Ircc, turbo.SerialIrcc, ldpc.Matrix, ldpc.NrLdpc, ldpc.WifiLdpc),
     *(polar.NrPolar, polar.Polar, algebraic.Bch, algebraic.Hamming, algebraic.Golay, algebraic.ReedSolomon),
-    *(algebraic.Product, algebraic.Outer, linear.OrderedStatistics),
+    *(polar.MatchedPolar, algebraic.Product, algebraic.Outer, linear.OrderedStatistics),
 ):
     CODES.add(_part)
 CODES.add(trellis.Given, "convolutional-object")

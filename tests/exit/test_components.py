@@ -223,7 +223,7 @@ def test_max_log_is_another_decoder_whose_llrs_are_not_true(make):
         (lambda: exit.simulate(3, exit.Outer("5, 7")), "component must be a Component or a function"),
         (lambda: exit.simulate(lambda bits, *_: bits[:1] + 0.25, exit.Outer("5, 7"), frame_bits=8), "must have shape"),
         (lambda: exit.Receiver("5, 7"), "model must be a phy.Ber"),
-        (lambda: exit.Receiver(phy.Ber(code="polar")), "has no soft output"),
+        (lambda: exit.Receiver(phy.Ber(code="bch")), "has no soft output"),
         (lambda: exit.variable_curve(3, 0.5, prior="normal"), "prior 'normal' is unknown"),
         (lambda: exit.check_curve(3, prior="normal"), "prior 'normal' is unknown"),
         (lambda: exit.protograph_threshold([[3, 3]], method="pexit"), "method 'pexit' is unknown"),

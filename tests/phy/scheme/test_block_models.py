@@ -103,7 +103,7 @@ def test_a_file_sets_the_bits_and_an_edit_stops_a_resumption(cli):
 
 @every_code
 def test_relays_gain_diversity(code):
-    protocols = ["direct", "amplify", "decode", "selective", "incremental", *([] if "polar" in code else ["soft"])]
+    protocols = ["direct", "amplify", "decode", "selective", "incremental", "soft"]
     direct, *relayed = run(relays.Relay, code, protocol=protocols, esn0_db=3)
     alone = one_link(code, 3, "block-rayleigh")
     assert_rate(direct["frame_errors"], direct["frames"], alone["fer"], alone["frames"])
