@@ -26,6 +26,7 @@ from .scheme.over_channel import OverChannel, deep_fades
 _STEPS = ("simulate", "carry", "encode", "transmit", "decide")
 _WAITING_FRAMES = 256
 _WAITING_LLRS = 2**22
+_FEW_LLRS = 2**19
 
 
 class Ber(OverChannel):
@@ -157,10 +158,16 @@ class Ber(OverChannel):
         return self._outcome(sent, received).measuring(fer_ml_lower=is_likelier)
 
     def batches_at_once(self) -> int:
-        """A frame that stops early frees its lane only if others wait, and a batch of long frames has none to spare."""
+        """A frame that stops early frees its lane only if others wait, and a batch of long frames has none to spare.
+
+        In fixed point, a batch of short frames is decoded so soon that the calls would take as long.
+        """
         is_plain = self.sampling == "plain" and not self.modem.feedback and not checks.overrides(self, Ber, *_STEPS)
-        if not is_plain or self.early_stop not in ("agreement", "crc"):
+        if not is_plain:
             return 1
+        if self.early_stop not in ("agreement", "crc"):
+            is_quick = self.built.is_iterative and self.precision != "float32" and is_built_in(type(self.built))
+            return max(1, _FEW_LLRS // (self.coded_bits * self.batch_size())) if is_quick else 1
         frames = min(_WAITING_FRAMES * (1 if self.precision == "float32" else 4), _WAITING_LLRS // self.coded_bits)
         return max(1, frames // self.batch_size())
 
@@ -174,10 +181,9 @@ class Ber(OverChannel):
         llr = np.empty(words.shape, np.float32)
         for part, (rng, _) in zip(parts, draws, strict=True):
             llr[part] = self.transmit(words[part], self.link, rng)
-        packets, taken, found = self.codec.decode(llr)
-        assert taken is not None
+        packets, *by_frame = self.codec.decode(llr)
         return [
-            self._outcome(bits, self.codec.verdict(packets[part], taken[part], None if found is None else found[part]))
+            self._outcome(bits, self.codec.verdict(packets[part], *(x if x is None else x[part] for x in by_frame)))
             for bits, part in zip(sent, parts, strict=True)
         ]
 
