@@ -201,3 +201,22 @@ def normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Llrs:
     out = np.empty(blocks * 2 * _STREAMS, np.float32)
     _fill_normal(_seeds(rng), out, blocks)
     return out[:count].reshape(shape)
+
+
+@vectorised
+def _fill_rice(seeds: Memory, out: Memory, count: Value, direct: Value, spread: Value) -> None:
+    normals = Normals(seeds)
+    for block in loop(_blocks(2 * count)):
+        out.store(block * Normals.BLOCK, normals.draw() * spread.to("float32"))
+    for at in loop(count, step=_STREAMS):  # Only the last vector runs into the second half, once that has been read.
+        along = out.load(at, _STREAMS) + direct.to("float32")
+        across = out.load(count + at, _STREAMS)
+        out.store(at, sqrt(along * along + across * across))
+
+
+def rice(rng: np.random.Generator, direct: float, spread: float, shape: tuple[int, ...]) -> Llrs:
+    """Float32 samples of |direct + spread (a + ib)|, where a and b are the two halves of `normal(rng, (2, *shape))`."""
+    count = math.prod(shape)
+    out = np.empty((_blocks(2 * count) + 1) * Normals.BLOCK, np.float32)
+    _fill_rice(_seeds(rng), out, count, direct, spread)
+    return out[:count].reshape(shape)

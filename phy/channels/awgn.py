@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ...core import checks, streams
 from ...core.checks import Array, Llrs
 from ...core.streams import Rng
+from ..modem import fused
 from ..modem.modulation import Modulation, is_plain_bpsk, is_stock, unchecked_llrs
 from .channel import Channel
 from .snr import noise_variance
@@ -74,7 +75,8 @@ class Awgn(Channel):
 
     def _gains_for(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array | None:
         try:
-            np.broadcast_to(self.noise_variance, shape)
+            if self.noise_variance.ndim:
+                np.broadcast_to(self.noise_variance, shape)
         except ValueError:
             raise ValueError(
                 f"esn0_db must broadcast to the symbols' shape {shape}, got shape {self.noise_variance.shape}"
@@ -121,12 +123,15 @@ class Awgn(Channel):
         sent = checks.bits("bits", bits)
         mapper = self.modulation
         is_own = checks.overrides(self, Awgn, "receive", "propagate", "unit_noise")
-        if is_own or not (is_plain_bpsk(mapper) and is_stock(mapper) and sent.size):
+        if is_own or not (is_stock(mapper) and sent.size):
             received, gain = self.receive(sent, rng)
             return unchecked_llrs(mapper, received, self.noise_variance, gain, sent.shape[-1])
         generator = streams.generator(rng)
-        gain = self._gains_for(sent.shape, generator)
-        if self.noise_variance.shape[-1:] not in ((), (1,)) or (gain is not None and gain.shape[-1] != 1):
+        gain = self._gains_for((*sent.shape[:-1], mapper.symbols(sent.shape[-1])), generator)
+        varies = self.noise_variance.shape[-1:] not in ((), (1,)) or (gain is not None and gain.shape[-1] != 1)
+        if varies or not is_plain_bpsk(mapper):
+            if fused.applies(mapper, gain):
+                return fused.llrs(mapper, sent, self.noise_variance, gain, generator)
             received = self._noisy(mapper.modulate(sent), gain, generator)
             return unchecked_llrs(mapper, received, self.noise_variance, gain, sent.shape[-1])
         snr = (1 if gain is None else np.abs(gain) ** 2) / self.noise_variance

@@ -48,8 +48,8 @@ class Rician(Awgn):
 
     def gains(self, shape: tuple[int, ...], rng: Rng) -> Array:
         block = min(self.block or shape[-1], shape[-1]) or 1
-        normals = streams.normal(streams.generator(rng), (2, *shape[:-1], -(-shape[-1] // block)))
-        gain: Array = np.sqrt(Rician.power_from_normals(self, normals))
+        direct, spread = math.sqrt(self.k_factor / (self.k_factor + 1)), math.sqrt(0.5 / (self.k_factor + 1))
+        gain = streams.rice(streams.generator(rng), direct, spread, (*shape[:-1], -(-shape[-1] // block)))
         return gain if block in (1, shape[-1]) else gain.repeat(block, axis=-1)[..., : shape[-1]]
 
     def summed_powers(self, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
