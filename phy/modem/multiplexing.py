@@ -18,12 +18,14 @@ from ...core.lanes import Memory, Value, Variable, constant, fma, gather, lane_n
 from ...core.lanes import sqrt as root
 from ...core.target import LANES
 from ..channels import estimation
-from ..channels.grid import Grid
-from .modulation import Modulation, symbol_moments
+from ..channels.grid import Grid, squared
+from .demapping import Demapping
+from .modulation import Modulation, unchecked_llrs
 from .observation import Observation
 
 MAX_HYPOTHESES = 2**16
 
+_SURE = 60.0
 _NEVER = -1e30
 _LEAST_VARIANCE = 1e-10
 
@@ -194,8 +196,34 @@ def _inverted(matrix: list[list[_Pair]]) -> list[list[_Pair]]:
     return rows
 
 
+def _moments(points: Memory, prior: Memory, first: Value, bits: int, room: Memory) -> tuple[_Pair, Value]:
+    """A symbol's mean and variance. Each bit in turn splits the chances of the labels' beginnings in two."""
+    chances = room.rows()
+    chances[0] = constant(1, "float32", LANES)
+    for bit in range(bits):
+        llr = lanemath.clip(gather(prior, first + (bits - 1 - bit), "float32"), _SURE)
+        odds = lanemath.exp_negative(maximum(llr, -llr))
+        likelier = 1.0 / (odds + 1.0)
+        zero = select(llr > 0.0, likelier, odds * likelier)
+        one = select(llr > 0.0, odds * likelier, likelier)
+        for label in loop(constant(1 << bit, "int64")):
+            chance = chances[label]
+            chances[label + (1 << bit)] = chance * one
+            chances[label] = chance * zero
+    sums = [Variable(constant(0, "float32", LANES)) for _ in range(3)]
+    for label in loop(constant(1 << bits, "int64")):
+        for part, total in enumerate(sums):
+            total.value = fma(chances[label], points[3 * label + part], total.value)
+    real, imaginary, energy = (total.value for total in sums)
+    variance = maximum(energy - real * real - imaginary * imaginary, 0.0)
+    return (real.to("float64"), imaginary.to("float64")), variance.to("float64")
+
+
 @vectorised
-def _mmse(statistics: Memory, means: Memory, variances: Memory, count: Value, out: Memory, *, senders: int) -> None:
+def _mmse(
+    statistics: Memory, points: Memory, prior: Memory, count: Value, room: Memory, out: Memory,
+    *, senders: int, bits: int,
+) -> None:  # fmt: skip
     """Each symbol as one that came alone through a real gain with N0 = 1, after the others' means are cancelled.
 
     With the symbols' variances V, let W be the inverse of I + G V, and s the symbol's entry on the diagonal of W G. Its
@@ -213,8 +241,7 @@ def _mmse(statistics: Memory, means: Memory, variances: Memory, count: Value, ou
             gram[i, j] = next(rows), next(rows)
             gram[j, i] = gram[i, j][0], -gram[i, j][1]
         first = _uses(tile, count) * senders
-        mean = [_pair(means, first + i) for i in every]
-        spread = [gather(variances, first + i, "float32").to("float64") for i in every]
+        mean, spread = zip(*(_moments(points, prior, (first + i) * bits, bits, room) for i in every), strict=True)
         for i, j in itertools.product(every, every):
             matched[i] = _times(gram[i, j], (-mean[j][0], -mean[j][1]), matched[i])
         inverse = _inverted(
@@ -288,13 +315,16 @@ class Streams:
         mapper = self._mapper
         whole = self._filled(prior)
         has_priors = bool(prior.any())
-        means, energies = symbol_moments(mapper, np.tanh(whole * np.float32(0.5)))
-        variances = np.maximum(energies - np.abs(means) ** 2, 0).astype(np.float32)
+        points = np.column_stack([mapper.points.real, mapper.points.imag, squared(mapper.points)]).astype(np.float32)
+        room = np.empty((len(points), LANES), np.float32)
         out = np.empty((self._tiles, 3 * self._senders, LANES), np.float32)
-        means = np.ascontiguousarray(means, np.complex64).view(np.float32)
-        _mmse(self._statistics, means, np.ascontiguousarray(variances), self._count, out, senders=self._senders)
+        _mmse(
+            self._statistics, points, whole, self._count, room, out, senders=self._senders, bits=mapper.bits_per_symbol
+        )
         found = self._by_frame(out).reshape(self._shape[0], -1, 3)
         received = np.ascontiguousarray(found[..., :2]).view(np.complex64)[..., 0]
         is_filled = whole.shape[1] > self._bits
-        llr = mapper.demodulate(received, 0.5, found[..., 2], prior=whole if has_priors or is_filled else None)
-        return llr[:, : self._bits]
+        alone = Observation(received, np.array(0.5), np.ascontiguousarray(found[..., 2]))
+        if not (has_priors or is_filled):
+            return unchecked_llrs(mapper, *alone, self._bits)
+        return Demapping(mapper, alone, whole.shape[1])(whole)[:, : self._bits]

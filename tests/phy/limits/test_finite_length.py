@@ -100,7 +100,10 @@ def test_the_limits_on_request_change_no_counts(cli):
 
 def test_outage_and_what_is_not_known():
     model = phy.Ber(termination="tail-biting", channel="block-rayleigh", ebn0_db=20)
-    assert phy.limits_of(model) == {"fer_outage_bound": pytest.approx(-math.expm1(-(10 ** (0.0187 - 2))), rel=1e-3)}
+    assert phy.limits_of(model) == {
+        "fer_outage_bound": pytest.approx(-math.expm1(-(10 ** (0.0187 - 2))), rel=1e-3),
+        "ergodic_capacity": pytest.approx(phy.capacity("bpsk", model.level, k_factor=0)),
+    }
     with pytest.warns(UserWarning, match="leave out fer_converse_bound"):
         columns = phy.limits_of(phy.Ber(modulation="16qam", ebn0_db=2.5))
     assert columns["ebn0_db_capacity_limit"] + 0.1 < columns["ebn0_db_bicm_capacity_limit"]
