@@ -233,20 +233,31 @@ class Modulation:
         terms = matched.real, matched.imag, 1 if gain is None else np.abs(gain) ** 2, precision
         for row, term in zip(flat, terms, strict=True):
             row[: received.size].reshape(received.shape)[...] = term
-        out = np.empty((self.bits_per_symbol, size), np.float32)
-        priors = out if prior is None else np.zeros_like(out)
+        priors = None
         if prior is not None:
+            priors = np.zeros((self.bits_per_symbol, size), np.float32)
             priors[:, : received.size] = prior.reshape(-1, self.bits_per_symbol).T
-        demap = functools.partial(demap_symbols, exact=self.demapper == "exact", has_prior=prior is not None)
-        if self._axes:  # Two amplitude modulations are far cheaper apart.
-            for coordinate, (places, levels) in zip(flat, self._axes, strict=False):
-                if places:
-                    own = np.empty((len(places), size), np.float32)
-                    demap(coordinate, *flat[1:], own if prior is None else priors[places], own, size, points=levels)
-                    out[places] = own
-        else:
-            demap(*flat, priors, out, size, points=tuple(self.points.tolist()))
+        out = demap_rows(self, flat, priors)
         return out[:, : received.size].T.reshape(*received.shape[:-1], self.bits_per_symbol * received.shape[-1])
+
+
+def demap_rows(mapper: Modulation, flat: Array, priors: Array | None) -> Llrs:
+    """LLRs with a row for each bit of a label, as the priors have.
+
+    The rows of `flat` are the matched filter's real and imaginary parts, the squared gain and the noise's precision.
+    """
+    size = flat.shape[1]
+    out = np.empty((mapper.bits_per_symbol, size), np.float32)
+    demap = functools.partial(demap_symbols, exact=mapper.demapper == "exact", has_prior=priors is not None)
+    if mapper._axes:  # Two amplitude modulations are far cheaper apart.
+        for coordinate, (places, levels) in zip(flat, mapper._axes, strict=False):
+            if places:
+                own = np.empty((len(places), size), np.float32)
+                demap(coordinate, *flat[1:], own if priors is None else priors[places], own, size, points=levels)
+                out[places] = own
+    else:
+        demap(*flat, out if priors is None else priors, out, size, points=tuple(mapper.points.tolist()))
+    return out
 
 
 def _spelled(name: str) -> str:

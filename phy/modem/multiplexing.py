@@ -15,12 +15,10 @@ from ...core import lanemath, streams
 from ...core.checks import Array, Llrs
 from ...core.jit import vectorised
 from ...core.lanes import Memory, Value, Variable, constant, fma, gather, lane_numbers, loop, maximum, minimum, select
-from ...core.lanes import sqrt as root
 from ...core.target import LANES
 from ..channels import estimation
 from ..channels.grid import Grid, squared
-from .demapping import Demapping
-from .modulation import Modulation, unchecked_llrs
+from .modulation import Modulation, demap_rows
 from .observation import Observation
 
 MAX_HYPOTHESES = 2**16
@@ -224,7 +222,7 @@ def _mmse(
     statistics: Memory, points: Memory, prior: Memory, count: Value, room: Memory, out: Memory,
     *, senders: int, bits: int,
 ) -> None:  # fmt: skip
-    """Each symbol as one that came alone through a real gain with N0 = 1, after the others' means are cancelled.
+    """For `demap_rows`: each symbol as one that came alone with N0 = 1, after the others' means are cancelled.
 
     With the symbols' variances V, let W be the inverse of I + G V, and s the symbol's entry on the diagonal of W G. Its
     estimate is its mean plus its entry of W (z - G m) over s, and has an error of variance W / s (Studer, Fateh and
@@ -233,7 +231,8 @@ def _mmse(
     size = senders * (senders + 2)
     every = range(senders)
     zero = constant(0, "float64", LANES)
-    for tile in loop((count + LANES - 1) // LANES):
+    tiles = (count + LANES - 1) // LANES
+    for tile in loop(tiles):
         rows = iter([statistics.rows()[tile * size + place] for place in range(size)])
         matched = [(next(rows), next(rows)) for _ in every]
         gram = {(i, i): (next(rows), zero) for i in every}
@@ -253,10 +252,12 @@ def _mmse(
                 filtered = _times(inverse[i][j], matched[j], filtered)
                 strength = _times(inverse[i][j], gram[j, i], strength)
             sureness = maximum(strength[0], 1e-30)
-            scale = 1.0 / root(sureness * maximum(inverse[i][i][0], 1e-20))
-            found = [fma(mean[i][part], sureness, filtered[part]) * scale for part in (0, 1)]
-            for place, value in enumerate([*found, sureness * scale]):
-                out.rows()[(tile * senders + i) * 3 + place] = value.to("float32")
+            scale = 1.0 / maximum(inverse[i][i][0], 1e-20)
+            found = [(fma(mean[i][part], sureness, filtered[part]) * scale).to("float32") for part in (0, 1)]
+            found += [(sureness * scale).to("float32"), constant(2, "float32", LANES)]
+            found += [gather(prior, (first + i) * bits + bit, "float32") for bit in range(bits)]
+            for place, value in enumerate(found):
+                out.rows()[(place * tiles + tile) * senders + i] = value
 
 
 @functools.lru_cache(maxsize=4)
@@ -317,14 +318,9 @@ class Streams:
         has_priors = bool(prior.any())
         points = np.column_stack([mapper.points.real, mapper.points.imag, squared(mapper.points)]).astype(np.float32)
         room = np.empty((len(points), LANES), np.float32)
-        out = np.empty((self._tiles, 3 * self._senders, LANES), np.float32)
-        _mmse(
-            self._statistics, points, whole, self._count, room, out, senders=self._senders, bits=mapper.bits_per_symbol
-        )
-        found = self._by_frame(out).reshape(self._shape[0], -1, 3)
-        received = np.ascontiguousarray(found[..., :2]).view(np.complex64)[..., 0]
-        is_filled = whole.shape[1] > self._bits
-        alone = Observation(received, np.array(0.5), np.ascontiguousarray(found[..., 2]))
-        if not (has_priors or is_filled):
-            return unchecked_llrs(mapper, *alone, self._bits)
-        return Demapping(mapper, alone, whole.shape[1])(whole)[:, : self._bits]
+        bits = mapper.bits_per_symbol
+        out = np.empty((4 + bits, self._tiles * self._senders * LANES), np.float32)
+        _mmse(self._statistics, points, whole, self._count, room, out, senders=self._senders, bits=bits)
+        llr = demap_rows(mapper, out[:4], out[4:] if has_priors or whole.shape[1] > self._bits else None)
+        by_use = llr.reshape(bits, self._tiles, self._senders, LANES).transpose(1, 3, 2, 0)
+        return by_use.reshape(-1, self._senders * bits)[: self._count].reshape(self._shape[0], -1)[:, : self._bits]
