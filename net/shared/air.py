@@ -52,6 +52,8 @@ class Air:
 
     def check_interference(self, reuse: object) -> None:
         """Refuse links whose interference cannot be worked out."""
+        if self.link is not None and self.link.fading is not None and self.link.fading.grid is not None:
+            raise ValueError(f"reuse = {reuse} needs flat fading at one antenna, since interferers are not combined")
         for tail, head in np.argwhere(~np.isnan(self._erasure))[:1]:
             link = f"{self.placement.names[tail]}>{self.placement.names[head]}"
             raise ValueError(f"reuse = {reuse} needs an SNR on every link, but {link} has only a loss probability")

@@ -167,6 +167,8 @@ class Grid:
 
     def symbols_in(self, uses: int) -> int:
         """The most symbols that fit into so many channel uses beside their pilots, and at least one."""
+        if self.layout.pilots is None:
+            return uses * self.layout.streams
         return max(1, bisect.bisect_right(range(1, uses * self.layout.streams + 1), uses, key=self.uses))
 
     def spread(self, cells: Array, symbols: int) -> Array:

@@ -163,6 +163,15 @@ class Modem:
 
     def energy(self, bits: int) -> float:
         """Their mean energy, in units of Es. The zeros that fill a last symbol, and the tail, favour certain points."""
+        if bits not in self._energies:
+            self._energies[bits] = self._energy(bits)
+        return self._energies[bits]
+
+    @functools.cached_property
+    def _energies(self) -> dict[int, float]:
+        return {}
+
+    def _energy(self, bits: int) -> float:
         powers = np.abs(self.mapper.points.astype(complex)) ** 2
         filling = 0 if self.precoder else -bits % self.mapper.bits_per_symbol
         symbols = self.data_symbols(bits)

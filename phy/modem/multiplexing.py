@@ -294,7 +294,10 @@ class Streams:
 
     def _filled(self, prior: Llrs) -> Llrs:
         """The bits that fill the last channel use are known to be 0."""
-        whole = np.full((self._shape[0], self._shape[1] * self._senders * self._mapper.bits_per_symbol), np.inf, "f")
+        width = self._shape[1] * self._senders * self._mapper.bits_per_symbol
+        if width == self._bits:
+            return np.ascontiguousarray(prior, np.float32)
+        whole = np.full((self._shape[0], width), np.inf, np.float32)
         whole[:, : self._bits] = prior
         return whole
 
