@@ -47,7 +47,8 @@ def _tables(reported):
 
 
 def write(group, reported):
-    replace(PERFORMANCE, group, list(_tables(reported)))
+    page = ROOT / "docs" / "algebraic-codes.md" if group == "algebraic" else PERFORMANCE
+    replace(page, group, list(_tables(reported)))
     rows = PERFORMANCE.read_text("utf-8").splitlines()
     found = [
         f"| {name} |" + row.split("|", 2)[2]

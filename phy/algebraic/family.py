@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 
 from ...core import checks
 from ...sim import parameter
-from ..code import Code, Uncoded
+from ..code import MAX_MESSAGE_BITS, Code, Uncoded
 from ..family import Around, CodeFamily, Frame, OfAnyLength, refuse, settle_decoder
 from ..turbo.code import MAX_ITERATIONS
 from . import bch, product
@@ -277,6 +277,7 @@ class Outer(Around):
 
     def sizes(self, code: Any) -> Sequence[int]:
         whole = self._whole()
+        checks.integer("outer_depth", self.outer_depth, 1, MAX_MESSAGE_BITS // whole.length(whole.message_bits or 0))
         size = self.outer_depth * (whole.message_bits or 0)
         can_shorten = isinstance(self.outer, str) and isinstance(whole, AlgebraicCode) and whole.field_bits
         step = self.outer_depth * getattr(whole, "symbol_bits", 1) if can_shorten else size

@@ -3,7 +3,7 @@
 Shortening freezes the last bits of u, which makes the last bits of the word 0, and leaves those out. Puncturing leaves
 out the first bits of the word, which makes the first bits of u useless, and freezes those.
 
-A second sending doubles the transform (Ma, Xiong, Wei and Jiang, 2017). Its word is the first one plus that of a small
+A second sending doubles the transform. Its word is the first one plus that of a small
 code, which holds copies of the message bits on the weakest carriers. The receiver decodes the copies first. It then has
 two observations of the first word, in which those carriers are frozen.
 """
