@@ -190,6 +190,12 @@ def _weighted(measure: _Measure, weights: Array, counted: Array, unseen: Array |
     )
 
 
+@functools.lru_cache(maxsize=256)
+def _is_free(name: str) -> bool:
+    """Whether a measure may have this name."""
+    return name not in RESERVED and bool(name) and name == tables.column_name(name)
+
+
 class Batch:
     """A model's outcome, checked, and ready to be tallied up to any frame."""
 
@@ -214,7 +220,7 @@ class Batch:
                 raise ValueError("bit_errors and bits must be given together, got only one of them")
             self._measures["ber"] = self._read("bit_errors", Fraction(outcome.bit_errors, outcome.bits))
         for name, measure in outcome.measures.items():
-            if name in RESERVED or not name or name != tables.column_name(name):
+            if not _is_free(name):
                 raise ValueError(
                     f"a measure cannot be named {name!r}: use lower-case words joined by underscores, and "
                     f"none of {', '.join(sorted(RESERVED))}"

@@ -135,7 +135,7 @@ class Awgn(Channel):
             received = self._noisy(mapper.modulate(sent), gain, generator)
             return unchecked_llrs(mapper, received, self.noise_variance, gain, sent.shape[-1])
         snr = (1 if gain is None else np.abs(gain) ** 2) / self.noise_variance
-        means = np.broadcast_to(2 * snr, (*sent.shape[:-1], 1)).astype(np.float32).ravel()
+        means = np.full((*sent.shape[:-1], 1), 2 * snr, np.float32).ravel()
         return streams.gaussian_llrs(generator, sent.reshape(len(means), -1), means).reshape(sent.shape)
 
 
