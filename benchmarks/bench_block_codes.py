@@ -1,4 +1,4 @@
-"""LDPC and polar decoders from float LLRs, against AFF3CT's figures, the ldpc package and Sionna."""
+"""LDPC and polar decoders from float LLRs, against AFF3CT, the ldpc package and Sionna."""
 
 import functools
 import json
@@ -7,26 +7,13 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import aff3ct
 import harness
-import komm
 import numpy as np
-from bench_decoders import PEERS
-from bench_fixed_point import HAS_AVX512, MEASURED, received, speeds
+from bench_fixed_point import received, speeds
 
 from softhop import phy
 
-KOMM_THERE = MEASURED["EPYC"][0]
-#: AFF3CT 3.0.2 in Mbit/s, in the run that gave KOMM_THERE: built for AVX-512, and for AVX2 where that was timed.
-AFF3CT = {
-    "wifi fastest": (118, 67),
-    "wifi float32": (55, 36),
-    "wifi sum-product": (8.1, 4.6),
-    "5g fastest": (29, 29),
-    "sc": (650, 470),
-    "list 8": (4.5, 4.5),
-    "list 32": (0.97, 0.97),
-    "adaptive": (38, 38),
-}
 SIONNA_PYTHON = os.environ.get("SIONNA_PYTHON", harness.FOLDER.parent / ".venv-sionna2/bin/python")
 
 TEN = {"iterations": 10, "stop": None}
@@ -43,36 +30,52 @@ def speed(code, frames, ebn0_db=2.0, rounds=15):
     return speeds(message, functools.partial(code.decode, llr), rounds=rounds)[0]
 
 
-def komm_speed():
-    """As `bench_decoders.komm_speed`, but by process time like the rest, so that a busy machine favours neither."""
-    message, llr = received(phy.ConvolutionalCode("1, 15/13"), 512, 1024, 2.0)
-    block = komm.TerminatedConvolutionalCode(PEERS["1, 15/13"](), 1024, "zero-termination")
-    peer = komm.BCJRDecoder(block, output_type="soft")
-    works = {count: functools.partial(peer.decode, llr[:count].astype(float)) for count in (128, 512)}
-    return max(speeds(message[:count], work, rounds=3)[0] for count, work in works.items())
+def against_aff3ct(folder):
+    wifi().save(wifi_file := Path(folder) / "wifi.qc")
+    mother = nr().pruned  # With every column sent.
+    whole = phy.LdpcCode(mother.base, "min-sum", lifting=mother.lifting, precision="int8", **TEN)
+    whole.save(nr_file := Path(folder) / "nr.qc")
+    normalised = functools.partial(wifi, decoder="min-sum", scale=0.75)
+    designed = functools.partial(phy.PolarCode, length=1024, frozen="gaussian")
 
+    def ldpc(path, precision):
+        return aff3ct.ldpc(path, precision) + " --dec-no-synd"
 
-def against_aff3ct():
-    harness.heading("LDPC and polar codes. AFF3CT is not timed here: its figures are carried over by the ratio to komm")
-    carried = komm_speed() / KOMM_THERE
-    harness.alone("komm here, over komm where AFF3CT was timed", carried, "times")
+    def listed(size):
+        code = designed(496, crc=16, list_size=size, adaptive=False, design_ebn0_db=1.25)
+        return code, aff3ct.polar("int8", f"SCL -L {size} --dec-simd INTRA --crc-poly 16-CCITT --crc-implem FAST")
+
+    def cancelling(precision):
+        return designed(512, decoder="sc", design_ebn0_db=2.5, precision=precision), aff3ct.polar(precision), 2.5
+
     rows = [
-        ("Wi-Fi (1944, 972), 10 iterations, int8", wifi(decoder="min-sum", precision="int8"), 512, "wifi fastest", 2.5),
-        ("  int16 min-sum", wifi(decoder="min-sum", precision="int16"), 512, "wifi fastest", None),
-        ("  float32 min-sum", wifi(decoder="min-sum"), 512, "wifi float32", 1.2),
-        ("  sum-product", wifi(), 128, "wifi sum-product", 2),
-        ("5G (25344, 8448), 10 iterations, int8", nr(precision="int8"), 32, "5g fastest", 3),
-        ("Polar (1024, 512), successive cancellation", polar("sc"), 512, "sc", 1),
-        ("  CRC-16, list of 8", polar(crc=16, adaptive=False), 256, "list 8", 1),
-        ("  CRC-16, list of 32", polar(crc=16, adaptive=False, list_size=32), 32, "list 32", None),
-        ("  CRC-16, adaptive list of 8, at 2 dB", polar(crc=16), 2048, "adaptive", 1),
+        (
+            "Wi-Fi (1944, 972), int8 against int16",
+            normalised(precision="int8"),
+            ldpc(wifi_file, "int16"),
+            1.75,
+            512,
+            2.5,
+        ),
+        ("  int16", normalised(precision="int16"), ldpc(wifi_file, "int16"), 1.75, 512, None),
+        ("  float32", normalised(), ldpc(wifi_file, "float32"), 1.75, 512, 1.2),
+        ("5G (26112, 8448), int8 against int16", whole, ldpc(nr_file, "int16"), 0.8, 64, 3),
+        ("Polar (1024, 512), successive cancellation, int8", *cancelling("int8"), 512, 1.2),
+        ("  int16", *cancelling("int16"), 512, None),
+        ("  float32", *cancelling("float32"), 512, 1),
+        ("Polar, CRC-16, list of 8, float32 against int8", *listed(8), 1.25, 256, 1),
+        ("  list of 32", *listed(32), 1.25, 64, None),
     ]
-    found = {}
-    for work, code, frames, name, target in rows:
-        ours = speed(code, frames, rounds=300 if name == "sc" else 40)
-        found.setdefault(name, ours)
-        harness.against(work, ours, "AFF3CT", AFF3CT[name][not HAS_AVX512] * carried, "Mbit/s", target)
-    return found
+    for work, code, options, ebn0_db, frames, at_least in rows:
+        draw = functools.partial(received, code, frames, code.message_bits, ebn0_db)
+        aff3ct.against_decoder(work, code.decode, draw, options, ebn0_db, at_least=at_least)
+
+
+def one_frame():
+    code = polar("sc")
+    llr = received(code, 1, 512, 2.5)[1][0]
+    (seconds,) = harness.in_turn(lambda: [code.decode(llr) for _ in range(100)], rounds=100)
+    harness.alone("One polar frame of 1024 bits, successive cancellation", seconds * 1e4, "us")
 
 
 def against_ldpc():
@@ -96,7 +99,7 @@ def against_ldpc():
         harness.against(f"Wi-Fi, flooding {ours}, float32", own, "ldpc", other / len(llr), "Mbit/s")
 
 
-def against_sionna(ours):
+def against_sionna():
     if not Path(SIONNA_PYTHON).exists():
         harness.skipped("Against Sionna", "run make test-peers first, or set SIONNA_PYTHON")
         return
@@ -105,13 +108,13 @@ def against_sionna(ours):
         subprocess.run([SIONNA_PYTHON, script], capture_output=True, check=True).stdout.splitlines()[-1]
     )
     works = {
-        "wifi float32": "Wi-Fi, float32 min-sum",
-        "5g fastest": "5G, min-sum: int8 against float32",
-        "sc": "Polar, successive cancellation",
-        "list 8": "Polar, list of 8",
+        "wifi float32": ("Wi-Fi, float32 min-sum", wifi(decoder="min-sum"), 512),
+        "5g fastest": ("5G, min-sum: int8 against float32", nr(precision="int8"), 32),
+        "sc": ("Polar, successive cancellation", polar("sc"), 512),
+        "list 8": ("Polar, list of 8", polar(crc=16, adaptive=False), 256),
     }
-    for name, work in works.items():
-        harness.against(work, ours[name], "Sionna", theirs[name], "Mbit/s")
+    for name, (work, code, frames) in works.items():
+        harness.against(work, speed(code, frames, rounds=40), "Sionna", theirs[name], "Mbit/s")
 
 
 def regular_code(length):
@@ -130,9 +133,12 @@ def long_code():
 
 def scaling():
     with tempfile.TemporaryDirectory() as empty:
-        seconds = harness.in_process("-c", FIRST_USE, env=os.environ | {"NUMBA_CACHE_DIR": empty})[0]
+        began = harness.children_seconds()
+        harness.in_process("-c", FIRST_USE, env=os.environ | {"NUMBA_CACHE_DIR": empty})
+        seconds = harness.children_seconds() - began
     harness.alone("A first LDPC code, with nothing compiled", seconds, "s", at_most=10)
-    harness.alone("A random (3, 6) code of 100,000 bits, built", harness.best_time(lambda: regular_code(10**5)), "s")
+    (seconds,) = harness.in_turn(lambda: regular_code(10**5), rounds=3)
+    harness.alone("A random (3, 6) code of 100,000 bits, built", seconds, "s")
     short, long = (speed(regular_code(length), 16, rounds=3) for length in (10**4, 10**5))
     harness.alone("  time for an edge, against 10,000 bits", short / long, "times")
     peak = harness.in_process("-c", f"import {__name__}; {__name__}.long_code()", cwd=harness.FOLDER)[1]
@@ -140,7 +146,11 @@ def scaling():
 
 
 def main():
-    ours = against_aff3ct()
+    harness.heading("LDPC and polar codes")
+    if not aff3ct.is_missing():
+        with tempfile.TemporaryDirectory() as folder:
+            against_aff3ct(folder)
+    one_frame()
     against_ldpc()
-    against_sionna(ours)
+    against_sionna()
     scaling()

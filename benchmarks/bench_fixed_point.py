@@ -2,11 +2,10 @@
 
 import functools
 
+import aff3ct
 import harness
-import komm
 import numpy as np
 import volk
-from bench_decoders import PEERS
 
 from softhop import phy, sim
 from softhop.core import target
@@ -14,19 +13,17 @@ from softhop.core import target
 PRECISIONS = ("float32", "int16", "int8")
 HAS_AVX512 = "avx512bw" in target.FEATURES
 
-#: By processor, in Mbit/s: komm's BCJR, and beside it AFF3CT 3.0.2's BCJR and turbo decoder at each precision.
-MEASURED = {"EPYC": (0.85, (352, 1002, 1425), (32, 73, 116))}
-if HAS_AVX512:
-    MEASURED["EPYC"] = 0.85, (546, 1112, 1814), (38, 78, 163)
-if target.HAS_ONE_SATURATING_PORT:
-    MEASURED["Xeon"] = 1.19, (444, 629, 1096), (22.4, 41.4, 79.5)
 
-
-def received(code, frames, bits, ebn0_db, crc=None):
-    rng = np.random.default_rng(1)
+def received(code, frames, bits, ebn0_db, crc=None, seed=1):
+    rng = np.random.default_rng(seed)
     message = rng.integers(0, 2, (frames, bits - (crc.width if crc else 0)), dtype=np.uint8)
     message = crc.append(message) if crc else message
     return message, phy.Awgn(phy.esn0_db(ebn0_db, code.rate(bits))).transmit(code.encode(message), rng)
+
+
+def quantised(code, precision, *arguments, seed):
+    message, llr = received(code, *arguments, seed=seed)
+    return message, llr if precision == "float32" else phy.FixedPoint(precision).quantise(llr, code)[0]
 
 
 def speeds(message, *works, rounds=15):
@@ -34,31 +31,23 @@ def speeds(message, *works, rounds=15):
 
 
 def against_aff3ct():
-    harness.heading("AFF3CT, not timed here: its figures are carried over by the ratio to komm")
+    harness.heading("Decoders beside AFF3CT's")
+    if aff3ct.is_missing():
+        return
     code = phy.ConvolutionalCode("1, 15/13")
-    message, llr = received(code, 512, 1024, 2.0)
-    block = komm.TerminatedConvolutionalCode(PEERS["1, 15/13"](), 1024, "zero-termination")
-    yardstick = komm.BCJRDecoder(block, output_type="soft")
-    (komm_here,) = speeds(message, lambda: yardstick.decode(llr.astype(float)), rounds=3)
-
-    def report(work, ours, column, precision):
-        """The target is set against the processor that is most like this one, which is the last."""
-        for place, (name, figures) in enumerate(reversed(MEASURED.items())):
-            theirs = figures[column][PRECISIONS.index(precision)] * komm_here / figures[0]
-            harness.against(
-                "  the same" if place else work, ours, f"AFF3CT via {name}", theirs, "Mbit/s", None if place else 1.2
-            )
-
     for precision in PRECISIONS:
-        given = llr if precision == "float32" else phy.FixedPoint(precision).quantise(llr)[0]
-        work = functools.partial(phy.bcjr, code, given, algorithm="max-log", precision=precision)
-        report(f"max-log, 1, 15/13, {precision} in and out", *speeds(message, work, rounds=100), 1, precision)
-    message, llr = received(phy.lte_turbo(6144), 64, 6144, 1.0)
+        soft = functools.partial(phy.bcjr, code, algorithm="max-log", precision=precision)
+        draw = functools.partial(quantised, code, precision, 512, 1024, 4.0)
+        aff3ct.against_decoder(
+            f"Max-log BCJR, 1, 15/13, {precision}", soft, draw, aff3ct.bcjr(precision), 4, at_least=1.2,
+            is_exact=precision == "float32", bits_of=lambda out: out.bits,
+        )  # fmt: skip
     for precision in PRECISIONS:
-        turbo = phy.lte_turbo(6144, algorithm="max-log", precision=precision)
-        assert (turbo.decode(llr) != message).any(axis=1).mean() < 0.1
-        work = functools.partial(turbo.decode, llr)
-        report(f"LTE turbo, 6 iterations, {precision}", *speeds(message, work, rounds=30), 2, precision)
+        turbo = phy.lte_turbo(6144, algorithm="max-log", scale=0.75, precision=precision)
+        aff3ct.against_decoder(
+            f"LTE turbo, 6 iterations, {precision}", turbo.decode, functools.partial(received, turbo, 128, 6144, 0.6),
+            aff3ct.turbo(precision), 0.6, at_least=1.2, is_exact=precision == "float32",
+        )  # fmt: skip
 
 
 def against_libvolk():

@@ -13,8 +13,6 @@ from softhop.codes.algebra import products
 
 COUNT, SIZE = 32, 1500
 MEGABYTES = COUNT * SIZE / 1e6
-#: ISA-L 2.32 with GFNI over Debian's 2.30, which has none, on an AMD EPYC.
-GFNI_GAIN = 4360 / 2086
 
 
 def isal_has_gfni():
@@ -79,8 +77,7 @@ def fields(rng):
         elif isal_has_gfni():
             against(work, encoding, "ISA-L, GFNI", peer, "MB/s", at_least=1.2)
         else:
-            against(work, encoding, "ISA-L 2.32 via 2.30", peer * GFNI_GAIN, "MB/s", at_least=1.2)
-            against("  the same", encoding, "ISA-L 2.30", peer, "MB/s", at_least=1.3)
+            against(work, encoding, "ISA-L, no GFNI", peer, "MB/s", at_least=1.3)
         against("decode (the peer's figure is for encoding)", decoding, "ISA-L", peer, "MB/s", at_least=0.5)
         against("decode with the progressive Eliminator", progressive, "ISA-L", peer, "MB/s", at_least=0.5)
         against("32 x 32 ranks (the peer inverts)", ranks, "ISA-L", inversions, "/s", at_least=5)

@@ -32,7 +32,7 @@ def compare(work, model, decodings):
 
 
 def mean(model, name):
-    return float(np.mean(model.simulate(np.random.default_rng(1), 4096).measures[name]))
+    return float(np.mean(model.simulate(np.random.default_rng(1), 4096).measures[name].numerator))
 
 
 def main():

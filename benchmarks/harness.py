@@ -1,6 +1,7 @@
 """Timing and reporting that every benchmark shares."""
 
 import math
+import resource
 import subprocess
 import sys
 import time
@@ -8,7 +9,10 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 
-_ROW = "{:<58} {:>17} {:>24} {:>8} {:>9}  {}"
+#: How often a peer in another process and softhop each have their turn.
+TURNS = 7
+
+_ROW = "{:<72} {:>17} {:>28} {:>8} {:>9}  {}"
 
 #: What has been reported: a title for each heading, and for each figure its work, value, peer and ratio.
 REPORTED = []
@@ -35,6 +39,12 @@ def in_turn(*works, rounds=15):
             if turn:
                 best[index] = min(best[index], time.process_time() - began)
     return best
+
+
+def children_seconds():
+    """The process time of all the programs that this one has run to their end."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def heading(title):
@@ -68,7 +78,7 @@ def alone(work, value, unit, *, at_least=None, at_most=None):
 
 
 def skipped(work, why):
-    print(f"{work:<58} skipped: {why}", flush=True)
+    print(f"{work:<72} skipped: {why}", flush=True)
 
 
 _MEASURE = """

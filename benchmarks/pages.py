@@ -6,16 +6,22 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 PERFORMANCE = ROOT / "docs" / "performance.md"
 
-#: The README's rows: what it calls each, and how the row of the performance page begins.
+#: The README's rows: what it calls each, and how the row of the performance page begins. A heading has none.
 HEADLINES = {
-    "Max-log BCJR, 8 states, float32": "max-log, 1, 15/13, float32",
-    "LTE turbo, 6 iterations, float32": "LTE turbo, 6 iterations, float32",
-    "LTE turbo, 6 iterations, int8": "LTE turbo, 6 iterations, int8",
+    "**Whole curves**": None,
+    "Uncoded BPSK": "Uncoded BPSK",
+    "Uncoded 16-QAM, Rayleigh fading": "Uncoded 16-QAM",
+    "Wi-Fi LDPC (1944, 972), int8 against int16": "Wi-Fi LDPC (1944, 972), int8 against",
+    "Polar (1024, 512), int8": "Polar (1024, 512), int8",
+    "LTE turbo, 6144 bits, float32": "LTE turbo, 6144 bits, float32",
+    "LTE turbo, 6144 bits, int8": "LTE turbo, 6144 bits, int8",
+    "**Decoders and encoders alone**": None,
+    "Max-log BCJR, 8 states, float32": "Max-log BCJR, 1, 15/13, float32",
+    "LTE turbo, 6 iterations, int16": "LTE turbo, 6 iterations, int16",
     "Viterbi, K = 7, int16": "frames, int16 from float LLRs",
-    "Wi-Fi LDPC (1944, 972), 10 iterations, int8": "Wi-Fi (1944, 972), 10 iterations, int8",
-    "5G LDPC (25344, 8448), 10 iterations, int8": "5G (25344, 8448), 10 iterations, int8",
-    "Polar (1024, 512), successive cancellation": "Polar (1024, 512), successive cancellation",
-    "Polar (1024, 512), list of 8": "CRC-16, list of 8",
+    "5G LDPC, 10 iterations, int8 against int16": "5G (26112, 8448)",
+    "Polar (1024, 512), successive cancellation, int8": "Polar (1024, 512), successive cancellation, int8",
+    "Polar, list of 8, float32 against int8": "Polar, CRC-16, list of 8",
     "GF(256) encoding": "encode into 32 packets",
     "LT decoding, with a larger overhead than the peer's": "LT decoding, peeling, overhead",
 }
@@ -46,13 +52,24 @@ def _tables(reported):
             yield f"| **{row}** |" + " |" * (width - 1)
 
 
+def _cells(row):
+    return [cell.strip() for cell in row.split("|")[1:-1]]
+
+
 def write(group, reported):
     page = ROOT / "docs" / "algebraic-codes.md" if group == "algebraic" else PERFORMANCE
     replace(page, group, list(_tables(reported)))
     rows = PERFORMANCE.read_text("utf-8").splitlines()
-    found = [
-        f"| {name} |" + row.split("|", 2)[2]
-        for name, start in HEADLINES.items()
-        for row in [row for row in rows if row.startswith(f"| {start}")][:1]
-    ]
+    found = []
+    for name, start in HEADLINES.items():
+        if start is None:
+            found.append(f"| {name} | | | |")
+            continue
+        for index in [index for index, row in enumerate(rows) if row.startswith(f"| {start}")][:1]:
+            ours, peer, ratio = _cells(rows[index])[1:]
+            if "all-zero" in rows[index + 1]:
+                other_peer, other_ratio = _cells(rows[index + 1])[2:]
+                peer += f" ({other_peer.rpartition(' ')[2]})"
+                ratio += f" ({other_ratio})"
+            found.append(f"| {name} | {ours} | {peer} | {ratio} |")
     replace(ROOT / "README.md", "headlines", _HEAD + found)
