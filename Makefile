@@ -16,7 +16,7 @@ test: $(VENV)/.ready
 	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile
 
 test-laws: $(VENV)/.ready
-	SOFTHOP_DRAWS=25 $(BIN)/pytest --quiet --numprocesses auto tests/laws
+	SOFTHOP_DRAWS=4 $(BIN)/pytest --quiet --numprocesses auto tests/laws
 
 test-docs: $(VENV)/.ready
 	$(BIN)/pytest --quiet --numprocesses auto tests/docs

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import phy
-from ..core import checks, streams
+from ..core import checks, streams, tables
 from ..core.checks import Bits, Llrs
 from ..core.streams import Rng
 from ..phy.ldpc.code import is_resumable, propagation
@@ -28,6 +28,7 @@ from .thresholds import Tunnel, crossing
 
 _AREA_BITS = 2**19
 _AREA_BRANCHES = 4096
+_LEAST_TRACED_BITS = 256
 
 
 class _Link(phy.Channel):
@@ -205,6 +206,8 @@ class Receiver:
             label: The trajectory's name in a chart.
         """
         model = self.sides.model
+        if model.coded_bits < _LEAST_TRACED_BITS:
+            tables.warn(f"a trajectory follows one frame, and {model.coded_bits} bits are too few to measure it well")
         if self.sides.pair:
             return trajectory(self.sides.pair, self.sides.link(self.sides.own_db), seed=seed, label=label)
         rng = streams.generator(seed, "seed")

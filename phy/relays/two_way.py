@@ -8,7 +8,7 @@ import numpy as np
 from ... import sim
 from ...core import checks, streams, tables
 from ...core.checks import Array, Bits
-from ...sim import parameter
+from ...sim import parameter, parameters
 from ..crc import guesses
 from ..llr import flip
 from ..modem import superposition
@@ -51,8 +51,9 @@ class TwoWay(OverHops):
         super().check()
         if self.protocol in ("analog", "physical"):
             self.channel_model.require_symbols(f"protocol = {self.protocol!r}")
-            unmodelled = ("transmit_antennas", "pilots", *(() if self.grid.is_plain else ("estimation_error",)))
-            self.refuse(unmodelled, f"the protocol {self.protocol} on this channel, where two users send at once")
+            reason = f"the protocol {self.protocol} on this channel, where two users send at once"
+            parameters.refuse(self.grid.layout, ("transmit_antennas", "pilots"), reason)
+            self.refuse(() if self.grid.is_plain else ("estimation_error",), reason)
         if self.protocol == "analog":
             self.refuse(OF_THE_EQUALISER, "the protocol analog, whose signal would pass through the taps twice")
         if self.protocol == "physical":

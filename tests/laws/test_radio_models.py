@@ -79,8 +79,10 @@ def test_with_no_signal_nothing_is_delivered_or_accepted(model, number):
     if row := run(model, values, 48):
         by_chance = 1 if row["frame_bits"] < 24 else 0
         assert row["frames"] - row["frame_errors"] <= by_chance, str(values)
-        assert row.get("undetected", 0) == row.get("undetected_by_partner", 0) == 0, str(values)
-        if model is relays.Cooperative or values.get("protocol") in ("selective", "incremental", "coded"):
+        if values.get("crc") or model is relays.Cooperative:  # An algebraic decoder alone may well miscorrect.
+            assert row.get("undetected", 0) == row.get("undetected_by_partner", 0) == 0, str(values)
+        is_checked = values.get("crc") and values.get("protocol") in ("selective", "incremental", "coded")
+        if model is relays.Cooperative or is_checked:
             assert row.get("cooperation", 0) == 0, str(values)
 
 
