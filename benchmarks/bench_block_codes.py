@@ -43,7 +43,7 @@ def against_aff3ct(folder):
 
     def listed(size):
         code = designed(496, crc=16, list_size=size, adaptive=False, design_ebn0_db=1.25)
-        return code, aff3ct.polar("int8", f"SCL -L {size} --dec-simd INTRA --crc-poly 16-CCITT --crc-implem FAST")
+        return code, aff3ct.polar("int16", f"SCL -L {size} --dec-simd INTRA --crc-poly 16-CCITT --crc-implem FAST")
 
     def cancelling(precision):
         return designed(512, decoder="sc", design_ebn0_db=2.5, precision=precision), aff3ct.polar(precision), 2.5
@@ -63,7 +63,7 @@ def against_aff3ct(folder):
         ("Polar (1024, 512), successive cancellation, int8", *cancelling("int8"), 512, 1.2),
         ("  int16", *cancelling("int16"), 512, None),
         ("  float32", *cancelling("float32"), 512, 1),
-        ("Polar, CRC-16, list of 8, float32 against int8", *listed(8), 1.25, 256, 1),
+        ("Polar, CRC-16, list of 8, float32 against int16", *listed(8), 1.25, 256, 1),
         ("  list of 32", *listed(32), 1.25, 64, None),
     ]
     for work, code, options, ebn0_db, frames, at_least in rows:

@@ -21,7 +21,7 @@ HEADLINES = {
     "Viterbi, K = 7, int16": "frames, int16 from float LLRs",
     "5G LDPC, 10 iterations, int8 against int16": "5G (26112, 8448)",
     "Polar (1024, 512), successive cancellation, int8": "Polar (1024, 512), successive cancellation, int8",
-    "Polar, list of 8, float32 against int8": "Polar, CRC-16, list of 8",
+    "Polar, list of 8, float32 against int16": "Polar, CRC-16, list of 8",
     "GF(256) encoding": "encode into 32 packets",
     "LT decoding, with a larger overhead than the peer's": "LT decoding, peeling, overhead",
 }
