@@ -1,6 +1,7 @@
 """A network on a shared medium: the time for a block, for a reception, and for a plan."""
 
 import time
+import warnings
 
 from harness import alone, best_time, heading
 
@@ -44,4 +45,5 @@ def plans(link):
 def main():
     link = net.Radio(packet_bytes=1500).link(6, net.Fading())
     blocks(link)
-    plans(link)
+    with warnings.catch_warnings(action="ignore"):  # The rows give the share of the bound that a warning would.
+        plans(link)

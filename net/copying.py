@@ -7,11 +7,19 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-from ..codes import Block, IncompleteError
+from ..codes import Block, IncompleteError, PacketCode
 from ..core import files
 
 #: From the pieces of a file, to each block that arrives and the place of its sink.
 Carrier = Callable[[Iterator[bytes]], Iterable[tuple[int, Block]]]
+
+
+def block_bytes(code: PacketCode, payload_bytes: int) -> int:
+    """The data in a full block, if the code takes payloads of this length."""
+    size = code.block_bytes(payload_bytes)
+    if payload_bytes % code.symbol_bytes:
+        raise ValueError(f"payload_bytes must be a multiple of {code.symbol_bytes} for {code!r}, got {payload_bytes}")
+    return size
 
 
 def copy(

@@ -319,11 +319,7 @@ class Network:
             IncompleteError: It says which bytes each sink lacks. Nothing is then written.
         """
         code = as_packet_code(code, decoder, schedule, usual="joint")
-        block_bytes = code.block_bytes(payload_bytes)
-        if payload_bytes % code.symbol_bytes:
-            raise ValueError(
-                f"payload_bytes must be a multiple of {code.symbol_bytes} for {code!r}, got {payload_bytes}"
-            )
+        block_bytes = copying.block_bytes(code, payload_bytes)
         layout = self.layout(code)
         carry = functools.partial(
             layout.transport(code, timing, deadline, 1).transfer,

@@ -113,7 +113,7 @@ class Multihop(OverMedium):
         else:
             self._payload_bytes  # noqa: B018
         if not self._has_radios:
-            self.shared_network.planned_rate  # noqa: B018
+            self.shared_network.check_reach()
 
     @property
     def _shared_timing(self) -> Timing:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ... import net
@@ -10,6 +11,8 @@ from ...core import files
 from ...net.shared.network import LEAST_REUSE
 from ...net.shared.placement import MAX_NODES
 from ...net.shared.plan import Routing
+from ...net.topology import graph_files
+from ...net.topology.routing import by_name
 from ...sim import parameter
 from .over_network import OverNetwork, node_names
 from .over_radio import OverRadio
@@ -53,6 +56,8 @@ class OverMedium(OverNetwork):
         if self._shape_name in _SCATTERED:
             self._check_scattered()
         if self._is_shared:
+            if not isinstance(self.topology, str | net.Topology) and (linked := self._in_a_chain(self.topology)):
+                self.settle("topology", linked)
             self.refuse(("burst", "trace", "doppler"), "a shared medium, whose receptions are independent")
             self.refuse(("rate", "link_capacity"), "a shared medium, whose slot is one packet")
             self.refuse(("rounds",), "a shared medium; routing = best-path retransmits on each hop")
@@ -75,6 +80,27 @@ class OverMedium(OverNetwork):
             self.settle("path_loss", _USUAL_PATH_LOSS)
         if self.esn0_db is None and self._shape_name == "field":
             self.settle("esn0_db", _USUAL_FIELD_ESN0_DB)
+
+    def _in_a_chain(self, graph: Any) -> net.Topology | None:
+        """For a graph of positions alone, links that give it a topology. Path loss then links every pair alike."""
+        import networkx as nx
+
+        if not isinstance(graph, nx.Graph) or not nx.is_empty(graph) or len(graph) < 2:
+            return None
+        if self.path_loss is None:
+            raise ValueError("a topology of nodes without links needs their positions, and path_loss")
+        chain = nx.Graph(graph)
+        nodes = sorted(graph, key=lambda node: by_name(str(node)))
+        nx.add_path(chain, nodes)
+        return net.Topology(chain, nodes[0], nodes[-1:])
+
+    def _read(self, path: Path) -> net.Topology:
+        if self._is_shared:
+            graph, listing = graph_files.read(path, may_lack_links=True)
+            if linked := self._in_a_chain(graph):
+                listing.warn(graph)
+                return linked
+        return super()._read(path)
 
     def unused(self) -> Mapping[str, str]:
         reasons = dict(super().unused())

@@ -104,6 +104,9 @@ class OverNetwork(OverRadio):
             if "/" in self.topology and not path.parent.exists():
                 return net.Topology.topohub(self.topology.removeprefix("topohub:"))
             checks.choice("topology", self.topology, _SHAPES, "a graph file, or a topohub name such as sndlib/polska")
+        return self._read(path)
+
+    def _read(self, path: Path) -> net.Topology:
         return net.Topology.read(path)
 
     def _set_on_links(self, topology: net.Topology, graph: Any, attribute: str) -> None:

@@ -67,7 +67,9 @@ def outcome(
 
 def reference(network: net.SharedNetwork, prefixes: Sequence[str], bits: float) -> Mapping[str, float]:
     """The bounds, the planned rate and the nodes' shares. A large network lists only its senders."""
-    bounds = {"": network.cut_bound} | dict(zip(prefixes, network.cut_bounds().values(), strict=False))
+    bounds = {"": network.cut_bound} | dict(
+        zip(prefixes, network.cut_bounds().values() if prefixes else (), strict=True)
+    )
     columns = {}
     for prefix, bound in bounds.items():
         columns[f"{prefix}throughput_cut_bound"] = bound

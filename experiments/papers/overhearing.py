@@ -1,6 +1,8 @@
 """Across a field of 50 radios: what overhearing gains, which packet code keeps it, and which channel code suits it."""
 
+import itertools
 import math
+import operator
 import warnings
 from typing import Any
 
@@ -9,35 +11,26 @@ import numpy as np
 from ... import net, sim
 from ...net.shared.plan import OutOfReachError
 from ...sim import figures
-from ..models.multihop import Multihop
 from ..scenario import Scenario
 from .cross_layer import CODE_RATES
 from .study import Study
 
 CITATION = "What overhearing gains across a field of 50 radios"
 
-_FIELD = {"medium": "shared", "topology": "field", "nodes": 50, "channel": "block-rayleigh"}
+_NODES = 50
+_FIELD = {"medium": "shared", "topology": "field", "nodes": _NODES, "channel": "block-rayleigh"}
 _ESN0_DB = 6
 _BEST_PATH = {"routing": "best-path"}
-_PACKET_CODES = (
-    "rlnc",
-    "bats",
-    "l-chunked",
-    "expander",
-    "random-annex",
-    "head-to-tail",
-    "disjoint",
-    "lt",
-    "reed-solomon",
-)
+_UNCHUNKED = ("rlnc", "lt", "reed-solomon")
+_CHUNKED = ("bats", "l-chunked", "expander", "head-to-tail")
 
 
 def reproduce(study: Study) -> None:
-    field = _FIELD | {"floor": 0.03 if study.quick else 1e-3}
+    floor = 0.03 if study.quick else 1e-3
     with warnings.catch_warnings(action="ignore", category=net.ExtrapolationWarning):
-        _gain(study, field)
-        _packet_codes(study, field | {"esn0_db": _ESN0_DB})
-        _code_rates(study, field)
+        _gain(study, floor)
+        _packet_codes(study, _FIELD | {"esn0_db": _ESN0_DB, "floor": floor})
+        _code_rates(study, floor)
         _abstraction(study)
 
 
@@ -54,21 +47,24 @@ def _mean(values: Any) -> sim.Estimate:
     return sim.Estimate(mean, mean - margin, mean + margin)
 
 
-def _gain(study: Study, field: dict[str, Any]) -> None:
+def _gain(study: Study, floor: float) -> None:
     levels = [_ESN0_DB] if study.quick else [0, 3, _ESN0_DB, 9, 12, 15, 18]
-    seeds = list(range(4 if study.quick else 10))
-    points = field | {"esn0_db": levels, "placement_seed": seeds}
+    seeds = range(4 if study.quick else 10)
+    radio = net.Radio()
+    rng = study.rng("gain")
 
-    def by_level(results: sim.Results, column: str) -> Any:
-        found = {(row["esn0_db"], row["placement_seed"]): row[column] for row in results}
-        return np.array([[found[level, seed] for seed in seeds] for level in levels])
+    def gains_on(field: net.Placement, level: float) -> list[float]:
+        link = radio.link(level, net.Fading(), floor=floor, workers=study.workers)
+        network = net.SharedNetwork(field, link, acknowledged=True)
+        rates = [network.cut_bound]
+        for h, blocks in ((256, 2), (32, 30)):
+            traffic = network.simulate(network.packet_code("rlnc", h), blocks, rng=rng)
+            rates.append(h * np.isfinite(traffic.latency).sum() / traffic.slots.sum())
+        baseline = net.SharedNetwork(field, link, routing="best-path").planned_rate
+        return [rate / baseline for rate in rates]
 
-    path = _run(study, "best-path", points | _BEST_PATH, 1)
-    rates = {"cut bound": by_level(path, "throughput_cut_bound")}
-    for h, blocks in ((256, 4), (32, 50)):
-        results = _run(study, f"rlnc-{h}", points | {"acknowledged": True, "h": h}, blocks)
-        rates[f"RLNC, h = {h}"] = by_level(results, "throughput")
-    gains = {name: rate / by_level(path, "throughput_planned") for name, rate in rates.items()}
+    found = [[gains_on(net.Placement.field(_NODES, seed=seed), level) for seed in seeds] for level in levels]
+    gains = dict(zip(("cut bound", "RLNC, h = 256", "RLNC, h = 32"), np.array(found).transpose(2, 0, 1), strict=True))
     figure, (axes,) = figures.new()
     rows = []
     for index, (name, gain) in enumerate(gains.items()):
@@ -102,50 +98,52 @@ def _packet_codes(study: Study, field: dict[str, Any]) -> None:
             "goodput_gain": row["goodput"] / baseline / bits,
         }
 
-    names = ("rlnc", "expander") if study.quick else _PACKET_CODES
-    long = field | {"acknowledged": True, "h": 128 if study.quick else 512, "packet_code": list(names)}
-    rows = [described(row["packet_code"], row) for row in _run(study, "codes", long, 2 if study.quick else 8)]
+    long = field | {"acknowledged": True, "h": 128 if study.quick else 1024}
+    blocks = 3 if study.quick else 4
+    whole = _run(study, "codes", long | {"packet_code": ["rlnc"] if study.quick else list(_UNCHUNKED)}, blocks)
+    rows = [described(row["packet_code"], row) for row in whole]
+    chunks = {"packet_code": "bats", "size": 32} if study.quick else {"packet_code": list(_CHUNKED), "size": [32, 128]}
+    for row in _run(study, "chunked-codes", long | chunks, blocks):
+        rows.append(described(f"{row['packet_code']}, chunks of {row['size']}", row))
     if not study.quick:
-        short = field | {"h": 32, "r": [24, 32, 40, 48]}
+        short = field | {"h": 32, "r": [36, 48, 60]}
         for name, values in (("rlnc", {}), ("mixed", {"packet_code": "mixed", "mu": 8, "memory": 3, "warmup": 10})):
-            best = max(_run(study, f"fixed-{name}", short | values, 140), key=lambda row: row["throughput"])
+            best = max(_run(study, f"fixed-{name}", short | values, 94), key=lambda row: row["throughput"])
             rows.append(described(f"{name}, fixed r = {best['r']}", best))
     study.table("codes", f"Packet codes on one field, where the best path carries {baseline:.4f} packets a slot", rows)
 
 
-def _code_rates(study: Study, field: dict[str, Any]) -> None:
+def _code_rates(study: Study, floor: float) -> None:
+    rates = ("1/2", "1") if study.quick else CODE_RATES
+    radios = {rate: net.Radio(**CODE_RATES[rate]) for rate in rates}  # type: ignore[arg-type]
+    fields = [net.Placement.field(_NODES, seed=seed) for seed in range(2 if study.quick else 10)]
+    channels = {"block-rayleigh": net.Fading()} | ({} if study.quick else {"awgn": None})
     rows = []
-    for channel in ("block-rayleigh",) if study.quick else ("block-rayleigh", "awgn"):
-        for level in (_ESN0_DB,) if study.quick else (0, _ESN0_DB, 12, 18):
-            goodputs = {
-                rate: _planned_goodputs(study, field | options | {"channel": channel, "esn0_db": level})
-                for rate, options in CODE_RATES.items()
-                if not study.quick or rate in ("1/2", "1")
-            }
-            row: dict[str, object] = {"channel": channel, "esn0_db": level}
-            for place, name in enumerate(("best_path", "overhearing")):
-                best = max(goodputs, key=lambda rate: goodputs[rate][place])
-                row |= {f"{name}_rate": best, f"{name}_goodput": goodputs[best][place]}
-            rows.append(row | {f"gain_at_{rate}": both[1] / both[0] for rate, both in goodputs.items() if both[0]})
-    columns = dict.fromkeys(name for row in reversed(rows) for name in row)
-    caption = "The best channel code rate, by mean goodput over the fields in the limit of long blocks"
-    study.table("code-rates", caption, [columns | row for row in rows])
+    best = []
+    for (channel, fading), level in itertools.product(channels.items(), [_ESN0_DB] if study.quick else [0, 6, 12, 18]):
+        point = {"channel": channel, "esn0_db": level}
+        curve = []
+        for rate, radio in radios.items():
+            link = radio.link(level, fading, floor=floor, workers=study.workers)
+            bits = 8 * radio.packet_bytes / radio.symbols
+            path, bound = bits * np.mean([_planned_rates(field, link) for field in fields], axis=0)
+            curve.append({"code_rate": rate, "best_path": float(path), "overhearing": float(bound)})
+        rows += [point | each for each in curve]
+        for name in ("best_path", "overhearing"):
+            chosen = max(curve, key=operator.itemgetter(name))
+            point |= {f"{name}_rate": chosen["code_rate"], name: chosen[name]}
+        best.append(point)
+    study.table("code-rates", "Mean bits per channel use over the fields, for long blocks and with no headers", rows)
+    study.table("best-rate", "The best of those channel code rates", best)
 
 
-def _planned_goodputs(study: Study, values: dict[str, Any]) -> tuple[float, float]:
-    """The mean goodput of the best path, and the mean cut bound. A field whose sink is out of reach counts as 0."""
-    seeds = range(2 if study.quick else 10)
-    total = np.zeros(2)
-    for seed in seeds:
-        model = Multihop(**values, placement_seed=seed, routing="best-path")
-        try:
-            model.prepare(study.workers)
-        except OutOfReachError:
-            continue
-        columns = model.reference()
-        bound = columns["goodput_cut_bound"]
-        total += bound * columns["throughput_planned"] / columns["throughput_cut_bound"], bound
-    return float(total[0] / len(seeds)), float(total[1] / len(seeds))
+def _planned_rates(field: net.Placement, link: net.Link) -> tuple[float, float]:
+    """The rate of the best path, and the cut bound. A field whose sink is out of reach carries nothing."""
+    network = net.SharedNetwork(field, link, routing="best-path")
+    try:
+        return network.planned_rate, network.cut_bound
+    except OutOfReachError:
+        return 0, 0
 
 
 def _abstraction(study: Study) -> None:
@@ -156,7 +154,7 @@ def _abstraction(study: Study) -> None:
     rows = []
     for channel, level, reuse in cases:
         values = line | {"channel": channel, "esn0_db": level, "reuse": reuse, "link": ["table", "waveform"]}
-        table, waveform = _run(study, f"{channel}-{level}-reuse-{reuse}", values, 10 if study.quick else 100)
+        table, waveform = _run(study, f"{channel}-{level}-reuse-{reuse}", values, 10 if study.quick else 60)
         row = {"channel": channel, "esn0_db": level, "reuse": reuse, "table": table["sendings"]}
         row |= {
             name.replace("sendings", "waveform"): waveform[name] for name in waveform if name.startswith("sendings")

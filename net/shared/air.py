@@ -57,6 +57,10 @@ class Air:
         for tail, head in np.argwhere(~np.isnan(self._erasure))[:1]:
             link = f"{self.placement.names[tail]}>{self.placement.names[head]}"
             raise ValueError(f"reuse = {reuse} needs an SNR on every link, but {link} has only a loss probability")
+        assert self.link is not None
+        scheme = self.link.table.packets.scheme if isinstance(self.link, TableLink) else self.link.radio.scheme
+        if scheme and scheme.channel_model.is_slow:
+            raise ValueError(f"reuse = {reuse} needs slow fades that the receiver knows, in Gaussian noise")
         if isinstance(self.link, WaveformLink):
             waveforms.check_can_add(self.link)
 

@@ -52,9 +52,9 @@ def draw(plan: Plan, recodes: Array, path: files.PathLike | None, title: str, lo
     sheet = drawing.Sheet(at, losses, look)
     if is_a_map and np.ptp(list(at.values()), axis=0).all():
         sheet.axes.set_aspect("equal")
-    sheet.links({})
+    sheet.links({}, opacity=1 if sheet.has_few_links else 0.35)
     shares = dict(zip(senders, plan.sendings[plan.order] / plan.slots, strict=True))
-    sizes = {name: 25 + 350 * share / max(shares.values()) for name, share in shares.items()}
+    sizes = {name: 25 + 180 * share / max(shares.values()) for name, share in shares.items()}
     relays = [name for name in senders[1:] if name not in sinks]
     recoding = [name for name in relays if plan.parents is None and recodes[names.index(name)]]
     sheet.nodes("source", senders[:1], sizes)

@@ -31,6 +31,7 @@ LEAST_REUSE = 1.5
 
 _SIMULATED_BYTES = 16
 _MOST_TURNS = 2**26
+_LEAST_KEPT = 0.95
 #: Without a given r, a chunked code is designed for this many times the source packets that the plan needs.
 _CHUNKED_MARGIN = 1.2
 
@@ -95,13 +96,25 @@ class SharedNetwork:
         self._recodes[[self.placement.number("forwarding", node) for node in forwarding]] = False
         self._recodes[self.placement.source] = True
 
+    def check_reach(self) -> None:
+        """Raise ValueError if a sink is out of reach, without the time that a plan takes."""
+        plans.check_reach(self._air)
+
     @functools.cached_property
     def _best_alone(self) -> programme.Solution:
         return plans.best_alone(self._air)
 
     @functools.cached_property
     def _plan(self) -> plans.Plan:
-        return plans.make(self._air, self._best_alone, self._routing, self._reuse, self._timing == "generation")
+        in_one_pass = self._timing == "generation"
+        plan = plans.make(self._air, self._best_alone, self._routing, self._reuse, in_one_pass)
+        kept = self._best_alone.slots / plan.slots
+        if self._routing == "opportunistic" and not self._reuse and kept < _LEAST_KEPT:
+            tables.warn(
+                f"the sinks want packets to go both ways between nodes, so sending a block once from each keeps only "
+                f"{kept:.0%} of the cut bound; with timing = slot, long blocks get the rest"
+            )
+        return plan
 
     def _bound(self, sinks: Iterable[int]) -> float:
         plan = self._plan
@@ -312,12 +325,8 @@ class SharedNetwork:
             IncompleteError: It says which bytes each sink lacks. Nothing is then written.
         """
         code = self.carried(code)
-        block_bytes = code.block_bytes(payload_bytes)
+        block_bytes = copying.block_bytes(code, payload_bytes)
         deadline = checks.integer("deadline", deadline, 0)
-        if payload_bytes % code.symbol_bytes:
-            raise ValueError(
-                f"payload_bytes must be a multiple of {code.symbol_bytes} for {code!r}, got {payload_bytes}"
-            )
         self.warn_if_starved(code)
         stream = self._stream(code, int(payload_bytes), streams.generator(rng), is_real=True)
         slots = 0

@@ -19,6 +19,7 @@ _LEAST_SENDINGS = 1e-4
 #: With reuse, a minor sender may interfere more than it helps. So plans are tried without those below these sendings.
 _MINOR_SENDINGS = (0.02, 0.15, 0.4)
 _TRIED_DISTANCES = (2, 3, 4, 5, 6, 8, 11, 16)
+_PRUNINGS = 2
 _ROUGH_FADES = 64
 _FADES = 4096
 
@@ -76,7 +77,7 @@ def _shortest_paths(delivery: Array, source: int) -> tuple[Array, Array]:
     return lengths, before
 
 
-def _check_reach(air: Air) -> None:
+def check_reach(air: Air) -> None:
     placement = air.placement
     lengths, _ = _shortest_paths(air.delivery, placement.source)
     for sink in placement.sinks:
@@ -124,26 +125,28 @@ def _orders(air: Air, delivery: Array) -> Iterator[Array]:
     yield np.argsort(_shortest_paths(delivery, source)[0], kind="stable")
 
 
-def _opportunistic(
-    air: Air, group: Array, delivery: Array, best: programme.Solution, in_one_pass: bool, *, rough: bool = False
-) -> Plan:
-    """If each node sends a block only once, it can pass on nothing from a later node, and the plan allows for that."""
+def _in_one_pass(air: Air, group: Array, delivery: Array, best: programme.Solution) -> tuple[Array, programme.Solution]:
+    """The better order, with its solution, if a node can pass on nothing that it hears from a later one."""
     placement = air.placement
-    orders = list(_orders(air, delivery))
-    chosen = orders[0], best
+    only_decode = [sink for sink in placement.sinks if best.sendings[sink] < _LEAST_SENDINGS]
+    able = group.copy()
+    able[only_decode] = -1
+
+    def solved(order: Array, rough: bool) -> programme.Solution:
+        place = np.argsort(order)
+        is_of_use = place[:, None] < place
+        is_of_use[:, only_decode] = True
+        return programme.solve(delivery * is_of_use, able, placement.source, placement.sinks, rough=rough)
+
+    order = min(_orders(air, delivery), key=lambda each: solved(each, rough=True).slots)
+    return order, solved(order, rough=False)
+
+
+def _opportunistic(air: Air, group: Array, delivery: Array, best: programme.Solution, in_one_pass: bool) -> Plan:
+    placement = air.placement
+    chosen = next(_orders(air, delivery)), best
     if in_one_pass and (len(placement.sinks) > 1 or len(np.unique(group)) < len(group)):
-        tried = []
-        for order in orders:
-            place = np.argsort(order)
-            is_of_use = place[:, None] < place
-            is_of_use[:, [sink for sink in placement.sinks if not best.sendings[sink]]] = True
-            # A sink that hears later nodes cannot pass their packets on.
-            able = np.where(np.isin(np.arange(len(group)), placement.sinks) & (best.sendings == 0), -1, group)
-            found = programme.solve(delivery * is_of_use, able, placement.source, placement.sinks, rough=rough)
-            tried.append((order, found))
-            if found.slots < 1.01 * best.slots:
-                break
-        chosen = min(tried, key=lambda each: each[1].slots)
+        chosen = _in_one_pass(air, group, delivery, best)
     order, solution = chosen
     sendings = np.where(solution.sendings < _LEAST_SENDINGS, 0, solution.sendings)
     if np.isinf(solution.slots):
@@ -162,35 +165,53 @@ def _grouped(senders: Array, apart: Array, least: float) -> Array:
     return group
 
 
-def _with_groups(alone: Plan, group: Array, in_one_pass: bool, *, rough: bool) -> Plan:
-    air = alone.air
-    placement = air.placement
+def _delivery_in(air: Air, group: Array, samples: int) -> Array:
     listens = group >= 0
-    listens[list(placement.sinks)] = True
-    delivery = air.delivery_in_groups(group, listens, _ROUGH_FADES if rough else _FADES)
+    listens[list(air.placement.sinks)] = True
+    return air.delivery_in_groups(group, listens, samples)
+
+
+def _rough_plan(alone: Plan, group: Array) -> Plan:
+    """Good enough to compare groupings, and to see which senders they leave idle. Its slots may be infinite."""
+    air = alone.air
+    delivery = _delivery_in(air, group, _ROUGH_FADES)
     if alone.parents is not None:
         return _on_tree(air, alone.order, alone.parents, group, delivery)
-    best = programme.solve(delivery, group, placement.source, placement.sinks, rough=rough)
-    if np.isinf(best.slots):
-        return dataclasses.replace(alone, sendings=np.full(len(group), np.inf))
-    plan = _opportunistic(air, group, delivery, best, in_one_pass and not rough)
+    found = programme.solve(delivery, group, air.placement.source, air.placement.sinks, rough=True)
+    sendings = found.sendings if np.isfinite(found.slots) else np.full(len(group), np.inf)
+    return Plan(air, alone.order, sendings, group, delivery)
+
+
+def _finished_plan(rough: Plan, in_one_pass: bool) -> Plan:
+    air = rough.air
+    if rough.parents is not None:
+        return _on_tree(air, rough.order, rough.parents, rough.group, _delivery_in(air, rough.group, _FADES))
+    for _ in range(_PRUNINGS):
+        pruned = _rough_plan(rough, np.where(rough.sendings < _MINOR_SENDINGS[0], -1, rough.group))
+        rough = min(rough, pruned, key=lambda each: each.slots)
+    delivery = _delivery_in(air, rough.group, _FADES)
+    best = programme.solve(delivery, rough.group, air.placement.source, air.placement.sinks)
+    plan = _opportunistic(air, rough.group, delivery, best, in_one_pass)
     if np.isinf(plan.slots):
         return plan
-    if (is_idle := (group >= 0) & (plan.sendings == 0)).any() and not rough:
-        return _with_groups(alone, np.where(is_idle, -1, group), in_one_pass, rough=False)
     # Every member sends in all of its group's slots, so that the interference is what was planned.
+    group = np.where(plan.sendings > 0, plan.group, -1)
     sendings = np.array([plan.sendings[group == number].max() if number >= 0 else 0 for number in group])
-    return dataclasses.replace(plan, sendings=sendings)
+    return Plan(air, plan.order, sendings, group, _delivery_in(air, group, _FADES))
 
 
 def _groupings(alone: Plan, reuse: bool | float) -> Iterator[Array]:
     """Groups that are filled along the route, and from the busiest sender down."""
     seen = set()
+    apart = alone.air.placement.apart.copy()
+    if alone.parents is not None:  # The two ends of a hop must take turns, however long it is.
+        heads = np.flatnonzero(alone.parents >= 0)
+        apart[heads, alone.parents[heads]] = apart[alone.parents[heads], heads] = 0
     for least in _MINOR_SENDINGS if alone.parents is None else (0,):
         along = alone.order[alone.sendings[alone.order] >= least]
         busiest = along[np.argsort(-alone.sendings[along], kind="stable")]
         for senders, distance in itertools.product((along, busiest), _TRIED_DISTANCES if reuse is True else (reuse,)):
-            group = _grouped(senders, alone.air.placement.apart, distance)
+            group = _grouped(senders, apart, distance)
             if group.max() + 1 < len(senders) and group.tobytes() not in seen:
                 seen.add(group.tobytes())
                 yield group
@@ -198,7 +219,7 @@ def _groupings(alone: Plan, reuse: bool | float) -> Iterator[Array]:
 
 def best_alone(air: Air) -> programme.Solution:
     """The programme's solution if one node sends in a slot."""
-    _check_reach(air)
+    check_reach(air)
     placement = air.placement
     return programme.solve(air.delivery, np.arange(len(air.delivery)), placement.source, placement.sinks)
 
@@ -209,14 +230,12 @@ def make(air: Air, best: programme.Solution, routing: Routing, reuse: bool | flo
         alone = _best_paths(air)
     else:
         alone = _opportunistic(air, np.arange(len(air.delivery)), air.delivery, best, in_one_pass)
-    tried = [
-        _with_groups(alone, group, in_one_pass, rough=True) for group in (_groupings(alone, reuse) if reuse else ())
-    ]
+    tried = [_rough_plan(alone, group) for group in _groupings(alone, reuse)] if reuse else []
     if not tried:
         return alone
     plan = min(tried, key=lambda each: each.slots)
     if np.isfinite(plan.slots):
-        plan = _with_groups(alone, plan.group, in_one_pass, rough=False)
+        plan = _finished_plan(plan, in_one_pass)
     if reuse is True and plan.slots >= alone.slots:
         return alone
     if np.isinf(plan.slots):

@@ -22,11 +22,11 @@ _LEAST_PRICE = 1e-9
 _EXACT_GAP = 1e-7
 _GOOD_GAP = 2e-3
 _MOST_EXACT_ROWS = 120
-_MOST_EXACT_ROUNDS = 80
+_MOST_EXACT_ROUNDS = 60
 #: The ascent stops after this many visits of a pair of nodes, or this many steps.
 _MOST_VISITS = 10**9
-_MOST_STEPS = 8000
-_ROUGH_STEPS = 150
+_MOST_STEPS = 5000
+_ROUGH_STEPS = 120
 
 
 class Solution(NamedTuple):
@@ -123,7 +123,7 @@ class _Search:
         prices = np.maximum(prices, _LEAST_PRICE)
         prices /= np.bincount(self._labels, prices.sum(axis=0))[self._labels]
         costs, sendings = _anypaths(self._inward, prices, self._source, self._sinks)
-        self.best = self.best._replace(least_slots=max(self.best.least_slots, costs[:, self._source].sum()))
+        self.best = self.best._replace(least_slots=max(self.best.least_slots, float(costs[:, self._source].sum())))
         return sendings
 
     def _offer(self, by_sink: Array) -> None:
@@ -151,7 +151,8 @@ class _Search:
             sendings = self._priced(np.exp(logs))
             logs += np.minimum(sendings / np.sqrt(step), 1)
             mean += (sendings - mean) * 4 / (step + 3)  # Later steps weigh more.
-            self._offer(mean)
+            if step % 10 == 0:
+                self._offer(mean)
 
     def generate_columns(self) -> None:
         """Dantzig and Wolfe's method: the best mixture of the anypaths so far gives the prices for the next ones."""

@@ -18,6 +18,8 @@ from .plan import Plan
 from .timetable import Turns
 
 _PACKETS_AT_ONCE = 256
+#: Spacing the tries to decode keeps the work linear. Sendings past the one that sufficed are not counted.
+_GROWTH = 1.06
 
 
 class Sent(NamedTuple):
@@ -220,8 +222,10 @@ class AcknowledgedStream(Stream):
                         inboxes[node].add(len(senders) + place + 1, packets[place])
                 senders += [sender] * count
                 was_sent += [True] * len(packets) + [False] * (count - len(packets))
-            if all([inbox.decodes() for inbox in inboxes.values()]):  # noqa: C419  (Each inbox must try.)
+            if all(inbox.decodes(_GROWTH) for inbox in inboxes.values()):
                 break
+        for inbox in inboxes.values():
+            inbox.decodes(1)
         offset = self._number * code.block_bytes(self._packet_bytes)
         decoded = [
             (place, inbox.slot, inbox.block._replace(number=self._number, offset=offset))
@@ -258,9 +262,10 @@ class _Inbox:
         self.block = blocks[0] if blocks else self.block
         return bool(blocks)
 
-    def decodes(self) -> bool:
+    def decodes(self, growth: float) -> bool:
+        """Whether it has the block. It tries again only if its packets have grown by this factor."""
         count = len(self._packets)
-        if self.block is None and count > self._too_few:
+        if self.block is None and count > self._too_few * growth:
             if self._suffice(count):
                 self.slot = self._slots[
                     bisect.bisect_left(range(count), True, self._too_few + 1, key=self._suffice) - 1

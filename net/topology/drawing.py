@@ -67,7 +67,7 @@ class Sheet:
         places = (self._points - start) / (complex(*self._at[head]) - start or 1)
         return int(np.count_nonzero((np.abs(places.real - 0.5) < 0.499) & (np.abs(places.imag) < _CLEARANCE)))
 
-    def links(self, capacities: Mapping[tuple[str, str], int]) -> None:
+    def links(self, capacities: Mapping[tuple[str, str], int], opacity: float = 1) -> None:
         """Arrows coloured by loss. Those that pass over nodes are arcs, on alternate sides as they pass more."""
         gap = 7 if self.has_few_links else 4
         for link, loss in self._losses.items():
@@ -76,7 +76,7 @@ class Sheet:
             capacity = capacities.get(link, 1)
             arrow = {
                 "arrowstyle": "-|>",
-                "color": self._shades.to_rgba(np.array(max(loss, _LEAST_SHOWN))),
+                "color": self._shades.to_rgba(np.array(max(loss, _LEAST_SHOWN)), opacity),
                 "connectionstyle": f"arc3,rad={bend}",
                 "linewidth": min(1 + capacity / 2, 4),
                 "shrinkA": gap,

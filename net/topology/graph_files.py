@@ -80,7 +80,7 @@ def _router_map(text: str, path: files.PathLike, listing: Listing) -> None:
             listing.unused.name("line", line.strip())
 
 
-def read(path: files.PathLike) -> tuple[Any, Listing]:
+def read(path: files.PathLike, *, may_lack_links: bool = False) -> tuple[Any, Listing]:
     """The NetworkX graph in a file, and its listing, which has yet to warn of what was not used."""
     text = files.read_text(path)
     listing = Listing(path)
@@ -88,7 +88,7 @@ def read(path: files.PathLike) -> tuple[Any, Listing]:
         graphml.read(text, path, listing)
     elif gml.is_gml(text):
         gml.read(text, path, listing)
-        return listing.graph(labels_may_be_ids=True), listing
+        return listing.graph(labels_may_be_ids=True, may_lack_links=may_lack_links), listing
     elif table := tables.read(text, path, lambda headings: _ends(headings) is not None, listing.unused):
         for record in table:
             _add_record(record, listing)
@@ -96,7 +96,7 @@ def read(path: files.PathLike) -> tuple[Any, Listing]:
         _router_map(text, path, listing)
     else:
         _bare_list(text, path, listing)
-    return listing.graph(), listing
+    return listing.graph(may_lack_links=may_lack_links), listing
 
 
 def from_topohub(name: str) -> Any:

@@ -114,11 +114,11 @@ class Listing:
                 self.unused.name("node attribute", key)
         return used
 
-    def graph(self, *, labels_may_be_ids: bool = False) -> Any:
+    def graph(self, *, labels_may_be_ids: bool = False, may_lack_links: bool = False) -> Any:
         """The NetworkX multigraph. A node that goes by its label keeps its id as `file_id`."""
         import networkx as nx
 
-        if not self._links:
+        if not self._links and not (may_lack_links and len(self._nodes) > 1):
             raise ValueError(f"{self._path} holds no edges")
         names = self._names(labels_may_be_ids)
         is_undirected = all(link.direction == "both-ways" for link in self._links)
@@ -130,7 +130,7 @@ class Listing:
             graph.add_edge(*ends, **values)
             if direction == "both-ways" and not is_undirected:
                 graph.add_edge(*ends[::-1], **values)
-        if self._links[0].direction == "unless-listed":
+        if self._links and self._links[0].direction == "unless-listed":
             edges = graph.edges(data=True)
             graph.add_edges_from([(b, a, values) for a, b, values in edges if not graph.has_edge(b, a)])
         return graph

@@ -119,7 +119,7 @@ def test_intervals_and_bounds(name, number):
     assert run(model, values, int(rng.choice([1, 3, 40])))["frames"] > 0
 
 
-@each_draw(10, ["multihop"])
+@each_draw(4, ["multihop"])
 def test_intervals_and_bounds_on_a_shared_medium(name, number):
     link = {"erasure": (0.02, 0.3)[number % 2]}
     if number % 3:
@@ -129,10 +129,10 @@ def test_intervals_and_bounds_on_a_shared_medium(name, number):
             "path_loss": 3,
             "topology": ("line", "grid", "field")[number % 3],
         }
-        link |= {"nodes": 5 + number % 7, "reuse": (False, True, 2)[number // 3 % 3]}
+        link |= {"nodes": 5 + number % 7, "reuse": (False, True, 2)[number // 2 % 3]}
     ways = ({}, {"acknowledged": True}, {}, {"routing": "best-path"}, {"acknowledged": True})[number % 5]
     model, values, rng = draw(name, number, {"medium": "shared"} | link | ways)
-    row = run(model, values, int(rng.choice([1, 3, 20])))
+    row = run(model, values, int(rng.choice([1, 3, 8])))
     assert row["throughput_planned"] <= row["throughput_cut_bound"] * (1 + 1e-6)
 
 

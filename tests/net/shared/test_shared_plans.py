@@ -23,6 +23,10 @@ def linked(chances, sinks):
     return net.Topology(graph, 0, sinks)
 
 
+def with_antennas():
+    return net.TableLink(SLOPE, 5, net.Fading.of(antennas=2))
+
+
 def rate_over_all_cuts(chances, sinks, shares=None):
     """The programme of Lun and others with every cut written out, for the best shares or for given ones."""
     count = len(chances)
@@ -44,6 +48,7 @@ def test_three_nodes():
     assert net.SharedNetwork(three, 0, routing="best-path").planned_rate == pytest.approx(0.3733, abs=5e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the sinks want")
 @pytest.mark.parametrize(("count", "sinks"), [(7, [6]), (7, [5, 6]), (8, [2, 5, 7]), (12, list(range(1, 12)))])
 def test_the_bound_and_the_shares_are_those_of_the_whole_programme(count, sinks):
     rng = np.random.default_rng(count + len(sinks))
@@ -57,6 +62,16 @@ def test_the_bound_and_the_shares_are_those_of_the_whole_programme(count, sinks)
         assert rate_over_all_cuts(chances, sinks, shares) >= network.planned_rate * (1 - 1e-3)
         assert timing == "generation" or network.planned_rate > 0.995 * best
     assert network.cut_bounds()[str(sinks[-1])] == pytest.approx(rate_over_all_cuts(chances, sinks[-1:]))
+
+
+def test_a_plan_that_loses_by_sending_each_block_once_says_so():
+    """Each relay is next to a sink, and seldom hears the source. So they do well to swap packets."""
+    chances = np.zeros((5, 5))
+    chances[0, [1, 2]] = 0.1
+    chances[[1, 2, 1, 2], [2, 1, 3, 4]] = 1
+    with pytest.warns(UserWarning, match="timing = slot"):
+        once = net.SharedNetwork(linked(chances, [3, 4]), 0).planned_rate
+    assert once < 0.95 * net.SharedNetwork(linked(chances, [3, 4]), 0, timing="slot").planned_rate
 
 
 def test_the_best_path_has_the_fewest_expected_sendings():
@@ -87,6 +102,13 @@ def test_the_losses_of_many_fading_links_are_those_of_their_table_links():
         assert loss == pytest.approx(link.loss_rate, abs=1e-3)
 
 
+def test_antennas_help_every_listener():
+    network = net.SharedNetwork(net.Placement.field(9), with_antennas())
+    for (tail, head), loss in list(network.losses.items())[:3]:
+        level = 5 + network.placement.gain_db[int(tail), int(head)]
+        assert loss == pytest.approx(net.TableLink(SLOPE, level, net.Fading.of(antennas=2)).loss_rate, abs=1e-3)
+
+
 @pytest.mark.parametrize("fading", [None, net.Fading()])
 def test_a_loss_under_reuse_follows_from_the_sinr(fading):
     table = SLOPE if fading is None else STEP
@@ -105,6 +127,13 @@ def test_a_loss_under_reuse_follows_from_the_sinr(fading):
                 math.exp(-1 / signal) / math.prod(1 + x / signal for x in others), abs=2e-3
             )
     assert max(map(len, network.groups)) > 1
+
+
+def test_the_ends_of_a_long_hop_never_send_together():
+    network = net.SharedNetwork(
+        net.Placement.line(8), net.TableLink(STEP, 12, net.Fading()), routing="best-path", reuse=2
+    )
+    assert network.groups == [["0", "4"], ["2", "6"]]
 
 
 def test_reuse_keeps_a_long_line_at_a_third_of_a_packet_a_slot():
@@ -136,6 +165,7 @@ def test_added_waveforms_have_the_error_rate_of_bpsk_beside_an_interferer_of_ran
         (lambda: net.Placement.grid(4).with_ends(3), "other than the source"),
         (lambda: net.SharedNetwork(net.Placement.line(2), net.TableLink(STEP, -9)).cut_bound, "'2' is out of reach"),
         (lambda: net.SharedNetwork(net.Topology.line(5), 0.1, reuse=3), "needs an SNR"),
+        (lambda: net.SharedNetwork(net.Placement.line(5), with_antennas(), reuse=3), "one antenna"),
         (lambda: net.SharedNetwork(net.Placement.line(5), 0.1), "need a radio link"),
         (lambda: net.SharedNetwork(net.Placement.line(5), net.TableLink(STEP, 1), reuse=2).shares, "interference"),
     ],

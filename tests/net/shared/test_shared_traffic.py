@@ -5,6 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from own_codes import Binary
 
 from softhop import codes, net, sim
 from softhop.experiments.cli import main
@@ -13,23 +14,6 @@ from softhop.experiments.models import Multihop
 CHANCES = {"sa": 0.8, "sb": 0.35, "st": 0.1, "ab": 0.7, "at": 0.3, "bt": 0.75, "ba": 0.5}
 FOUR = net.Topology(nx.DiGraph((*link, {"erasure": 1 - p}) for link, p in CHANCES.items()), "s", ["t"])
 LINE = {"medium": "shared", "hops": 3, "erasure": 0.2}
-
-
-class Xor(codes.BlockCode):
-    """A user's code: random sums over GF(2)."""
-
-    label_bytes = property(lambda self: self.h)
-
-    def encode(self, block, numbers, rng):
-        return self.recode(np.hstack([np.eye(self.h, dtype=np.uint8), block]), len(numbers), rng)
-
-    def recode(self, rows, count, rng):
-        return codes.GF2.matmul(codes.GF2.random(rng, (count, len(rows))), rows)
-
-    def decode(self, rows):
-        system = codes.Eliminator(2, self.h, rows.shape[1] - self.h)
-        system.add(rows[:, : self.h], rows[:, self.h :])
-        return system.solution() if system.complete else None
 
 
 def plain_block(h, turns, rng):
@@ -80,7 +64,7 @@ def test_both_paths_stop_in_the_same_slot(timing):
 
 def test_an_acknowledged_hop_takes_the_mean_of_its_geometric_waits():
     network = net.SharedNetwork(net.Topology.line(1), 0.4, acknowledged=True)
-    slots = network.simulate(Xor(5, 0), 300, rng=4).slots
+    slots = network.simulate(Binary(5, 0), 300, rng=4).slots
     expected = sum(1 / (1 - 2.0**-lacking) for lacking in range(1, 6)) / 0.6
     assert abs(slots.mean() - expected) < 4 * slots.std() / math.sqrt(300)
 
@@ -123,7 +107,7 @@ def test_mixed_generations_are_rescued_by_later_ones():
 def test_every_code_carries_a_file(name, acknowledged, tmp_path):
     network = net.SharedNetwork(FOUR.with_ends(sinks=["b", "t"]), 0, acknowledged=acknowledged)
     r = 10 if acknowledged else 120
-    code = Xor(40, r) if name == "own" else network.packet_code(name, 40, r)
+    code = Binary(40, r) if name == "own" else network.packet_code(name, 40, r)
     (tmp_path / "in").write_bytes(data := np.random.default_rng(7).bytes(2000))
     delivery = network.send(tmp_path / "in", tmp_path / "out", code, 20, rng=8)
     assert (tmp_path / "out").read_bytes() == data
@@ -138,6 +122,20 @@ def test_the_command_sends_a_file_in_added_waveforms(way, tmp_path):
     command = ["send", str(tmp_path / "in"), "--out", str(tmp_path / "out"), "--set", *settings.split(), "h=4", way]
     assert not main(command)
     assert (tmp_path / "out").read_bytes() == data
+
+
+def test_positions_alone_make_a_network(tmp_path):
+    graph = nx.Graph()
+    graph.add_nodes_from((name, {"x": x, "y": 0.0}) for name, x in (("c", 60.0), ("a", 0.0), ("b", 30.0)))
+    nx.write_graphml(graph, path := tmp_path / "radios.graphml")
+    radio = {"medium": "shared", "path_loss": 2, "code": "uncoded", "packet_bytes": 96, "floor": 0.1, "esn0_db": 11}
+    line = Multihop(**radio, hops=2).shared_network
+    for topology in (graph, str(path)):
+        network = Multihop(**radio, topology=topology, distance=30).shared_network
+        assert network.shares == pytest.approx(dict(zip("ab", line.shares.values(), strict=True)))
+    graph.nodes["b"]["x"] = 60.0
+    with pytest.raises(ValueError, match="'b' and 'c' are at the same place"):
+        Multihop(**radio, topology=graph)
 
 
 def test_too_little_redundancy_is_warned_of():
