@@ -150,7 +150,7 @@ def test_what_is_sent_is_what_is_accounted_for(model, number):
     delivered = bits * (row["frames"] - row["frame_errors"])
     energies = np.concatenate([np.mean(np.abs(symbols) ** 2, axis=-1).ravel() for symbols, *_ in heard])
     # Frames that were heard more than once count as one. Known symbols may shift the energy by 0.01 dB uncounted.
-    margin = 4 * float(energies.std()) / math.sqrt(min(64, len(energies))) + 2.5e-3
+    margin = 4 * float(energies.std() / energies.mean()) / math.sqrt(min(64, len(energies))) + 2.5e-3
     if model in (relays.Relay, relays.Harq):
         uses = sum(math.prod(shape) for _, shape, _ in heard)
         energy = sum(math.prod(shape) * snr * np.mean(np.abs(symbols) ** 2) for symbols, shape, snr in heard)
