@@ -18,5 +18,7 @@ MODULES = [
 @pytest.mark.parametrize("name", MODULES)
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testmod(importlib.import_module(name), optionflags=doctest.NORMALIZE_WHITESPACE)
+    module = importlib.import_module(name)
+    own = {"__name__": "__main__"}  # An example's classes are a user's, and would otherwise pass for built-in ones.
+    failed, attempted = doctest.testmod(module, extraglobs=own, optionflags=doctest.NORMALIZE_WHITESPACE)
     assert attempted and not failed

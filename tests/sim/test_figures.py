@@ -189,6 +189,6 @@ def test_the_commands(cli):
     text = Path("a.tex").read_text()
     assert all(part in text for part in ("xmin=-1, xmax=5", "ylabel={$P$}", "mark=square*"))
     assert "legend" not in text
-    error = cli("ber", "--code", "golay").err
+    error = cli("ber", "--code", "nordstrom").err
     assert "did you mean" not in error
     assert all(kind in error for kind in ("lte-turbo", "generators", ".alist"))
