@@ -5,6 +5,7 @@ chosen part those that this part declares, and refuses the others.
 """
 
 import dataclasses
+import functools
 import inspect
 import re
 import types
@@ -54,23 +55,19 @@ class Part:
     @classmethod
     def declarations(cls) -> Mapping[str, Parameter]:
         """The declaration of each of the part's own parameters, by name."""
-        found: dict[str, Parameter] = {}
-        for base in reversed(cls.__mro__):
-            own = vars(base).get("_declared", {})
-            found = {name: each for name, each in found.items() if name in own or name not in vars(base)}
-            hints = _hints(base) if own else {}
-            for name, stated in own.items():
-                found[name] = Parameter(name, kinds=kinds_of(hints.get(name, type(stated["default"]))), **stated)
-        return found
+        return _declarations(typing.cast(Any, cls))
 
 
-_HINTS: dict[type, dict[str, Any]] = {}
-
-
-def _hints(base: type) -> dict[str, Any]:
-    if base not in _HINTS:
-        _HINTS[base] = typing.get_type_hints(base)
-    return _HINTS[base]
+@functools.lru_cache(maxsize=512)
+def _declarations(part: type) -> Mapping[str, Parameter]:
+    found: dict[str, Parameter] = {}
+    for base in reversed(part.__mro__):
+        own = vars(base).get("_declared", {})
+        found = {name: each for name, each in found.items() if name in own or name not in vars(base)}
+        hints = typing.get_type_hints(base) if own else {}
+        for name, stated in own.items():
+            found[name] = Parameter(name, kinds=kinds_of(hints.get(name, type(stated["default"]))), **stated)
+    return types.MappingProxyType(found)
 
 
 def declarations_of(part: object) -> Mapping[str, Parameter]:

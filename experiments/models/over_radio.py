@@ -11,7 +11,7 @@ from ...core import checks, files
 from ...phy.channels.layout import LAYOUTS
 from ...phy.channels.model import CHANNELS, ChannelChoice, ChannelModel
 from ...phy.lanes.precision import FIXED_POINT, arithmetic_of
-from ...sim import parameter
+from ...sim import parameter, parts
 from ...sim.parameters import Parameter
 
 _USUAL_PACKET_BYTES = 1500
@@ -84,6 +84,11 @@ class OverRadio(sim.Model):
     @classmethod
     def _radio_names(cls) -> dict[str, str]:
         """The radio's name for each of its parameters. A subclass may have taken one for a meaning of its own."""
+        return cls._names_after(parts.registrations())
+
+    @classmethod
+    @functools.lru_cache(maxsize=64)
+    def _names_after(cls, registrations: int) -> dict[str, str]:
         declared = cls.declarations()
         names = dict(zip(cls._held_by_radio(), _radio_parameters(), strict=True))
         return {own: name for own, name in names.items() if own in declared and declared[own].is_held}
@@ -111,7 +116,7 @@ class OverRadio(sim.Model):
             raise ValueError(f"a table cannot be turned into one for channel = {checks.brief(self.channel)}{way_out}")
         self._table  # noqa: B018
 
-    @property
+    @functools.cached_property
     def _of_the_channel(self) -> dict[str, str]:
         names = CHANNELS.declarations().keys() | LAYOUTS.declarations().keys()
         return {own: name for own, name in self._radio_names().items() if name in names}

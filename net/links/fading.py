@@ -23,6 +23,12 @@ from ...sim.parameters import changed
 MAX_FADES = 128
 
 
+@functools.lru_cache(maxsize=16)
+def _rician(k_factor: float) -> Law:
+    """Links share their law, and with it the integrals that it keeps."""
+    return Law(phy.Rician(0, k_factor=k_factor))
+
+
 @dataclass(frozen=True)
 class Fading:
     """Block fading of unit mean power, which the receiver knows.
@@ -66,7 +72,7 @@ class Fading:
     @functools.cached_property
     def power(self) -> Law:
         """The distribution of a fade's power, after any antennas are combined."""
-        return Law(phy.Rician(0, k_factor=self.k_factor)) if self.law is None else self._of_law.law
+        return _rician(self.k_factor) if self.law is None else self._of_law.law
 
     @functools.cached_property
     def grid(self) -> Grid | None:

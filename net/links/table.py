@@ -175,9 +175,8 @@ class LinkTable:
             return None
         code = scheme.built
         hard = scheme.decoder == "hard-viterbi"
-        assert isinstance(code, phy.ConvolutionalCode)
         grid = self.esn0_db[-1] + np.linspace(0, 1, 121) ** 2 * 40
-        channels = (replace(scheme, ebn0_db=None, esn0_db=min(at, 200)).link for at in grid)
+        channels = (scheme.channel_model.at(min(at, 200)) for at in grid)
         losses = [theory.union_bound(code, each, scheme.codec.packet_bits, hard=hard).fer for each in channels]
         bounds = _log_hazard(np.array(losses))
         # A bound that is far above the last point would hold the curve level for too long to be of use.
