@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,6 +65,11 @@ class Ratio(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     extremes: tuple[tuple[float, float], tuple[float, float]] | None = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        """Each frame's own ratio, so that NumPy takes a measure with a range as it takes a plain array."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(np.divide(self.numerator, self.denominator), dtype)
 
 
 @dataclass(frozen=True)
